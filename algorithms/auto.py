@@ -4,7 +4,7 @@ Each pass scores every element at the present prices. That bounds the optimum, a
 elements the pool lacks. The first pass has no prices: it scores every element on its own.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..oracles.base import Prices
 from ..oracles.blocks import EMPTY, Block
 from ..oracles.table import TableOracle
 from .base import EVERYTHING, Algorithm
+from .baseline import baseline
 from .best_total import Outside
 from .certificate import bound_at, tune
 from .greedy import Greedy, Picked, greedy_or_single
@@ -22,32 +23,49 @@ from .steps import ParallelPass, Progress, Step
 from .swaps import improve, settle
 
 _MOST_PASSES = 50
-# A pass that moves the value and the certified ratio by less than these is the last.
+#: Without a target, it stops at this share of the bound's lead over random picks.
+USUAL_TARGET = 0.99
+# A pass that moves the lead and the certified share by less than these is the last.
 _LEAST_RISE, _LEAST_PROGRESS, _LEAST_SURPRISE = 5e-4, 1e-3, 5e-3
 
 
 @dataclass(frozen=True)
 class Auto(Algorithm):
-    """passes: the most passes. target: the certified ratio at which to stop sooner."""
+    """passes: the most passes. target: the certified ratio at which to stop sooner.
+
+    Where any picks come near the optimum, a ratio says little. So by default value and bound
+    count from what random picks are worth.
+    """
 
     passes: int = 3
-    target: float = 0.99
+    target: float | None = None
 
     name = "auto"
     honours = EVERYTHING
 
     def __post_init__(self) -> None:
         self.require(1 <= self.passes <= _MOST_PASSES, "passes", f"from 1 to {_MOST_PASSES}")
-        self.require(0 < self.target <= 1, "target", "above 0 and at most 1")
+        is_valid = self.target is None or 0 < self.target <= 1
+        self.require(is_valid, "target", "above 0 and at most 1")
 
     def steps(self, problem: Problem) -> list[Step]:
-        return [_Pass(self, index, selects=True) for index in range(self.passes)]
+        return self.steps_if(None)
+
+    def steps_if(self, applies: Callable[[Progress], bool] | None) -> list[Step]:
+        return [_Pass(self, index, True, applies) for index in range(self.passes)]
 
 
 def certify_steps() -> list[Step]:
     """The same passes for their bound alone: the selection and its query count stay."""
     settings = Auto(passes=3)
     return [_Pass(settings, index, selects=False) for index in range(settings.passes)]
+
+
+@dataclass(frozen=True, eq=False)
+class Seeds:
+    """As the carry before the first pass: elements that the pool begins with."""
+
+    pool: Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +82,15 @@ class _Pass(ParallelPass[Shortlist]):
     settings: Auto
     index: int
     selects: bool
+    applies: Callable[[Progress], bool] | None = None
 
     @property
     def label(self) -> str:  # pyright: ignore[reportIncompatibleVariableOverride]
         return "selecting" if self.selects else "certifying"
 
     def needed(self, progress: Progress) -> bool:
-        return super().needed(progress) and (not self.index or progress.carry is not None)
+        is_next = not self.index or isinstance(progress.carry, _Search)
+        return super().needed(progress) and is_next and (not self.applies or self.applies(progress))
 
     def scan(self, progress: Progress, blocks: Iterable[Block]) -> Shortlist:
         search = self._search(progress)
@@ -87,26 +107,35 @@ class _Pass(ParallelPass[Shortlist]):
         picked = _best_in_pool(problem, pool, search)
         bound = self._tighten(progress, progress.bound, search.prices, summary)
         whole = not self.index and not summary.outside.density
+        if not self.index:
+            progress = replace(progress, baseline=baseline(problem, summary.drawn or EMPTY))
+        target, origin = self.settings.target or USUAL_TARGET, 0.0
+        if self.settings.target is None and progress.baseline:
+            origin = progress.baseline.gain
 
         def ratio(value: float, bound: float | None) -> float:
-            return 0.0 if bound is None else value / bound if bound else 1.0
+            if bound is None:
+                return 0.0
+            return max(0.0, value - origin) / (bound - origin) if bound > origin else 1.0
 
-        certified, target = ratio(picked.value, bound), self.settings.target
-        rose = picked.value > search.best.value * (1 + _LEAST_RISE)
+        certified = ratio(picked.value, bound)
+        rose = picked.value - search.best.value > _LEAST_RISE * abs(search.best.value - origin)
         tightened = certified > ratio(search.best.value, progress.bound) + _LEAST_PROGRESS
         # If the elements outside the pool hardly move the bound, better prices need no new pass.
         surprised = certified < ratio(picked.value, search.hoped_for) - _LEAST_SURPRISE
         # The first prices are tuned on a pool that has not felt them, so they get a second try.
         promising = rose or (tightened and surprised) or self.index < 2
-        last = whole or len(pool) == len(search.pool) or self.index + 1 == self.settings.passes
+        is_stuck = self.index and len(pool) == len(search.pool)
+        last = whole or is_stuck or self.index + 1 == self.settings.passes
         goes_on = promising and not last and certified < target
         prices, hoped_for = search.prices, 0.0
         if pool and (goes_on or not self.index):
             goal = 1.0 if whole else target + (1 - target) / (2 if self.index else 8)
-            prices, hoped_for = tune(problem, pool, picked, goal)
+            prices, hoped_for = tune(problem, pool, picked, origin + (picked.value - origin) / goal)
             if not self.index and oracle.certifiable:
                 # No element outside the pool scores more at any prices than it did on its own.
-                rescored = replace(summary, scores=oracle.all_gains(prices.state, pool))
+                scores = oracle.all_gains(prices.state, summary.block)
+                rescored = replace(summary, scores=scores)
                 bound = self._tighten(progress, bound, prices, rescored)
                 enough = min(target, ratio(picked.value, hoped_for) - _LEAST_PROGRESS)
                 goes_on = goes_on and ratio(picked.value, bound) < enough
@@ -121,7 +150,10 @@ class _Pass(ParallelPass[Shortlist]):
         return progress.after_pass(queries, **changes)
 
     def _search(self, progress: Progress) -> _Search:
-        return progress.carry if self.index else _Search(Prices(progress.problem.base, 0.0))
+        if self.index:
+            return progress.carry
+        pool = progress.carry.pool if isinstance(progress.carry, Seeds) else EMPTY
+        return _Search(Prices(progress.problem.base, 0.0), pool)
 
     @staticmethod
     def _tighten(
@@ -151,7 +183,7 @@ def _best_in_pool(problem: Problem, pool: Block, search: _Search) -> Picked:
     best, oracle = search.best, problem.oracle
     rows = pool.positions.searchsorted(best.block.positions)
     picked = Picked(rows * problem.types + best.kinds, best.gains)
-    if len(pool) == len(search.pool):
+    if not len(pool) or (best and len(pool) == len(search.pool)):
         return picked
     # Where greedy is dear and swaps are compiled, swaps alone take in the newcomers.
     if not best or not isinstance(oracle, TableOracle) or oracle.sparse:

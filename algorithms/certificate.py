@@ -5,12 +5,14 @@ elements. Tuning them on a pool only lowers that bound, and need not converge.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..oracles.base import Prices, Relaxation
 from ..oracles.blocks import Block
 from .best_total import Outside, best_total
+from .constraint import Constraint
 from .greedy import Picked
 from .problem import Problem
 
@@ -27,24 +29,32 @@ def bound_at(
     return constant + best_total(problem.constraint, scores, costs, outside).total
 
 
-def tune(problem: Problem, pool: Block, picked: Picked, goal: float) -> tuple[Prices, float]:
-    """Prices at which the pool's bound is low, and that bound. It stops at a ratio of `goal`."""
-    relaxation = problem.oracle.relax(problem.base, pool, picked.pairs)
+def tune(problem: Problem, pool: Block, picked: Picked, enough: float) -> tuple[Prices, float]:
+    """Prices at which the pool's bound is low, and that bound. It stops at a bound of `enough`."""
+    oracle, constraint = problem.oracle, problem.constraint
+    relaxation = oracle.relax(problem.base, pool, picked.pairs)
     if relaxation is None:
         return _best_prefix(problem, pool, picked)
-    lowest = _descend(problem, pool, relaxation, picked.value, goal)
+    costs, value = constraint.costs(pool), picked.value
+    lowest = descend(
+        relaxation, constraint, costs, value, lambda bound: oracle.round_bound(bound) <= enough
+    )
     return relaxation.prices(), lowest
 
 
-def _descend(
-    problem: Problem, pool: Block, relaxation: Relaxation, value: float, goal: float
+def descend(
+    relaxation: Relaxation,
+    constraint: Constraint,
+    costs: np.ndarray,
+    value: float,
+    is_enough: Callable[[float], bool],
+    effort: float = _EFFORT,
 ) -> float:
     """Subgradient descent with Polyak's step, aimed at the value of the known selection."""
-    costs = problem.constraint.costs(pool)
     lowest, length, stalled = math.inf, 1.0, 0
-    for _ in range(int(np.clip(_EFFORT / (relaxation.work + 1), _FEWEST_STEPS, _MOST_STEPS))):
+    for _ in range(int(np.clip(effort / (relaxation.work + 1), _FEWEST_STEPS, _MOST_STEPS))):
         constant, scores = relaxation.scores()
-        total, pairs, shares = best_total(problem.constraint, scores, costs)
+        total, pairs, shares = best_total(constraint, scores, costs)
         bound = constant + total
         stalled = 0 if bound < lowest - 0.003 * (bound - value) else stalled + 1
         if bound < lowest:
@@ -52,7 +62,7 @@ def _descend(
             relaxation.remember()
         if stalled == _PATIENCE:
             length, stalled = length / 2, 0
-        if value >= goal * problem.oracle.round_bound(lowest) or length < 0.01:
+        if is_enough(lowest) or length < 0.01:
             break
         relaxation.step(pairs, shares, length * (bound - value))
     return lowest

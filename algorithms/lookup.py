@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..oracles.blocks import Block
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes
-from .problem import replay
+from .problem import Selection
 from .steps import ParallelPass, Progress
 
 
@@ -64,7 +64,8 @@ class Include(ParallelPass[Block]):
                 raise InputError(
                     f"{wanted.origin}: {-limit.most} too many for the limit on {names}"
                 )
-        included = replay(problem, block, wanted.kinds).selection()
+        gains = problem.oracle.gains_in_turn(problem.start(), block, wanted.kinds)
+        included = Selection(block, wanted.kinds, gains)
         excluded = np.union1d(problem.excluded, keys)
         problem = replace(problem, constraint=left, included=included, excluded=excluded)
         return replace(progress, problem=problem, carry=None)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ..oracles.errors import InputError
 from .meter import Meter
-from .stages import FAN_IN, Job, Stage, Tally, merge_levels
+from .stages import FAN_IN, Job, Stage, Tally
 from .steps import OrderedPass, ParallelPass, Progress, Shard
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ def run_steps(job: Job, meter: Meter, mapper: Mapper, reads_ahead: bool = False)
         if not stage.is_due(progress):
             continue
         if isinstance(stage.step, ParallelPass):
-            tally = _scan_and_merge(stage, progress, stage.own_tasks or job.shards, mapper)
+            tally = _scan_and_merge(stage, progress, stage.tasks(progress, job.shards), mapper)
             progress = stage.decide(progress, tally)
         elif isinstance(stage.step, OrderedPass):
             progress = stage.decide(progress, _stream(stage, progress, job.shards, reads_ahead))
@@ -47,7 +47,7 @@ def _scan_and_merge(
         if tally.error is not None:
             return tally
         tallies.append(tally)
-    for _ in range(merge_levels(len(tallies))):
+    for _ in range(stage.merge_levels(len(tallies))):
         groups = [tallies[start : start + FAN_IN] for start in range(0, len(tallies), FAN_IN)]
         tallies = list(mapper(partial(stage.merge, progress), groups))
     return stage.merge(progress, tallies)

@@ -36,6 +36,14 @@ class Selection:
 
 
 @dataclass(frozen=True, eq=False)
+class Baseline:
+    """Random picks under the same constraint, and what they add to the included ones."""
+
+    block: Block
+    gain: float
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Algorithms see only what is left to decide: gains over `included`, and the room after it.
 
@@ -58,8 +66,7 @@ class Problem:
     def start(self) -> Any:
         """A new state of the oracle that holds the included picks."""
         state = self.oracle.empty()
-        for row, kind in enumerate(self.included.kinds.tolist()):
-            self.oracle.add(state, self.included.block, row, kind)
+        self.oracle.add_all(state, self.included.block, self.included.kinds)
         return state
 
     @cached_property

@@ -22,13 +22,30 @@ class RandomPicks(InMemory):
     randomised = True
 
     def solve(self, problem: Problem, block: Block) -> tuple[Selection, int]:
-        order = np.argsort(mixes(block.keys, problem.seed, Stream.RANDOM_ORDER), kind="stable")
-        return with_random_types(problem, block, order), 0
+        return with_random_types(problem, block, random_order(block.keys, problem.seed)), 0
+
+
+def random_order(keys: np.ndarray, seed: int, most: int | None = None) -> np.ndarray:
+    """The rows in an order that their ids fix. With `most`, the first row of the first ids."""
+    chances = mixes(keys, seed, Stream.RANDOM_ORDER)
+    if most is None:
+        return np.argsort(chances, kind="stable")
+    if 0 < most < len(keys):
+        rows = np.flatnonzero(chances <= np.partition(chances, most - 1)[most - 1])
+        if len(first := np.unique(chances[rows], return_index=True)[1]) == most:
+            return rows[first]
+    return np.unique(chances, return_index=True)[1][:most]
 
 
 def with_random_types(problem: Problem, block: Block, order: np.ndarray) -> Selection:
+    pairs = random_pairs(problem, block, order, Room(problem.constraint, block))
+    rows, kinds = np.divmod(pairs, problem.types)
+    return replay(problem, block.take(rows), kinds).selection()
+
+
+def random_pairs(problem: Problem, block: Block, order: np.ndarray, room: Room) -> np.ndarray:
     """Picks every row of `order` that still fits, as one of the types that fit."""
-    room, types, picks = Room(problem.constraint, block), problem.types, []
+    types, picks = problem.types, []
     for low, high in runs(0, len(order), 64):
         pairs = order[low:high, None] * types + np.arange(types)
         for own in pairs[room.allows(pairs.ravel()).reshape(pairs.shape).any(1)]:
@@ -38,5 +55,4 @@ def with_random_types(problem: Problem, block: Block, order: np.ndarray) -> Sele
                 chance = draw(problem.seed, Stream.RANDOM_TYPES, int(block.keys[own[0] // types]))
                 picks.append(int(fitting[int(chance * len(fitting))]))
                 room.take(picks[-1])
-    rows, kinds = np.divmod(np.array(picks, np.int64), types)
-    return replay(problem, block.take(rows), kinds).selection()
+    return np.array(picks, np.int64)

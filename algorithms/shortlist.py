@@ -13,6 +13,7 @@ import numpy as np
 from ..oracles.blocks import EMPTY, Block
 from ..oracles.hashing import draws
 from ..oracles.table import TableOracle
+from .baseline import first_drawn
 from .best_total import Outside
 from .constraint import Constraint
 from .greedy import greedy
@@ -30,12 +31,16 @@ FIRST_TRIM_BYTES = 24 << 20
 
 @dataclass(frozen=True, eq=False)
 class Shortlist:
-    """Rows with their `[rows, types]` scores, out of `count`; the rest score at most `outside`."""
+    """Rows with their `[rows, types]` scores, out of `count`; the rest score at most `outside`.
+
+    drawn: the rows that random picks would come from. None stands for all of the block.
+    """
 
     block: Block
     scores: np.ndarray
     outside: Outside
     count: int = 0
+    drawn: Block | None = None
 
 
 class Shortlister:
@@ -51,15 +56,24 @@ class Shortlister:
         self._outside = Outside(np.zeros(problem.types))
         self._parts = [(EMPTY, np.empty((0, problem.types)))]
         self._bars: list[float] = []
-        self._count = 0
+        self._count, self._drawn = 0, [EMPTY]
 
     def extend(self, parts: Iterable[Shortlist]) -> Shortlist:
         for part in parts:
             self._count += part.count
             self._outside |= part.outside
             self._admit(part.block, part.scores)
+            if not self._draw:
+                self._draw_from(part)
         self._trim()
-        return Shortlist(*self._parts[0], self._outside, self._count)
+        drawn = first_drawn(self._problem, self._drawn)
+        return Shortlist(*self._parts[0], self._outside, self._count, drawn)
+
+    def _draw_from(self, part: Shortlist) -> None:
+        rows = part.block if part.drawn is None else part.drawn
+        self._drawn.append(first_drawn(self._problem, [rows]))
+        if sum(map(len, self._drawn)) > 3 * len(self._drawn[0]):
+            self._drawn = [first_drawn(self._problem, self._drawn)]
 
     def _admit(self, block: Block, scores: np.ndarray) -> None:
         """Holds the rows that beat the last of some ranking, until they are worth a trim."""

@@ -12,7 +12,7 @@ from typing import Any
 from ..oracles.blocks import Block
 from ..oracles.errors import InputError
 from .meter import Meter
-from .steps import Progress, Shard, SoloStep, Step, TaskPass
+from .steps import PlannedPass, Progress, Shard, SoloStep, Step, TaskPass
 from .stream import Parcel
 
 #: Summaries merge this many at a time, in at most `MERGE_LEVELS` levels before the last merge.
@@ -55,6 +55,20 @@ class Stage:
     def own_tasks(self) -> Sequence[Shard] | None:
         return self.step.tasks if isinstance(self.step, TaskPass) else None
 
+    @property
+    def reads_input(self) -> bool:
+        return not isinstance(self.step, TaskPass | PlannedPass)
+
+    def tasks(self, progress: Progress, shards: Sequence[Shard]) -> Sequence[Shard]:
+        if isinstance(self.step, PlannedPass):
+            return self.step.tasks_for(progress)
+        return self.own_tasks or shards
+
+    def merge_levels(self, tasks: int | None) -> int:
+        """How many levels of merges come before the last. One too many changes nothing."""
+        levels = range(1, 0 if isinstance(self.step, PlannedPass) else MERGE_LEVELS + 1)
+        return sum(tasks is None or tasks > FAN_IN**level for level in levels)
+
     def is_due(self, progress: Progress) -> bool:
         return progress.error is None and self.step.needed(progress)
 
@@ -95,7 +109,7 @@ class Stage:
     def decide(self, progress: Progress, tally: Tally) -> Progress:
         if tally.error is not None:
             return replace(progress, error=tally.error)
-        if self.own_tasks is None:
+        if self.reads_input and (tally.rows or progress.elements is None):  # It may read nothing.
             progress = replace(progress, elements=tally.rows)
         try:
             return self.step.decide(progress, tally.value)
@@ -123,14 +137,16 @@ class Reading:
 
     def __init__(self, stage: Stage, progress: Progress, shards: Iterable[Shard]) -> None:
         self._stage, self._problem, self._shards = stage, progress.problem, shards
-        self.rows, self.finished = 0, False
+        self.rows, self.finished, self._total = 0, False, stage.rows
+        if isinstance(stage.step, PlannedPass):
+            self._total = sum(task.rows for task in stage.step.tasks_for(progress))
 
     def blocks(self) -> Iterator[Any]:
         stage = self._stage
-        sees_all = stage.own_tasks is not None or getattr(stage.step, "sees_excluded", False)
+        sees_all = not stage.reads_input or getattr(stage.step, "sees_excluded", False)
         for shard in self._shards:
             for block in shard.read():
-                stage.meter.advance(stage.number, stage.step.label, len(block), stage.rows)
+                stage.meter.advance(stage.number, stage.step.label, len(block), self._total)
                 self.rows += len(block)
                 block = block if sees_all else self._problem.eligible(block)
                 if len(block):
@@ -139,8 +155,3 @@ class Reading:
 
     def parcels(self) -> Iterator[Parcel]:
         return (Parcel.of(self._problem, block) for block in self.blocks())
-
-
-def merge_levels(shards: int | None) -> int:
-    """How many levels of merges come before the last. One too many changes nothing."""
-    return sum(shards is None or shards > FAN_IN**level for level in range(1, MERGE_LEVELS + 1))

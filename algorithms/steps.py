@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from ..oracles.blocks import Block
-from .problem import Problem, Selection
+from .problem import Baseline, Problem, Selection
 
 if TYPE_CHECKING:
     from .stream import Machine, Outcome
@@ -45,6 +45,7 @@ class Progress:
     passes: int = 0
     guarantee: float | None = None
     bound: float | None = None
+    baseline: Baseline | None = None
     carry: Any = None
     error: str | None = None
 
@@ -85,6 +86,14 @@ class TaskPass(ParallelPass[S]):
     """A pass over work of its own, such as samples to draw, in place of the input's shards."""
 
     tasks: Sequence[Shard]
+
+
+class PlannedPass(ParallelPass[S]):
+    """A pass over work that earlier steps have laid out. Its summaries merge all at once."""
+
+    @abstractmethod
+    def tasks_for(self, progress: Progress) -> Sequence[Shard]:
+        """At least one."""
 
 
 class WritingPass(TaskPass[None]):

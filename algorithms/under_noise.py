@@ -45,4 +45,4 @@ class _RemoveNoise(SoloStep):
         selection = replay(problem, seen.block, seen.kinds).selection() if seen else Selection()
         guarantee = progress.guarantee if self.keeps_guarantee else None
         changes = {"selection": selection, "guarantee": guarantee, "carry": noisy.model}
-        return replace(progress, problem=problem, **changes)
+        return replace(progress, problem=problem, baseline=None, **changes)

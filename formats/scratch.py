@@ -1,5 +1,6 @@
 """A job's temporary folder, which the launcher and all workers can reach."""
 
+import errno
 import os
 import pickle
 import tempfile
@@ -14,6 +15,8 @@ import cloudpickle
 import fsspec
 import pyarrow as pa
 from fsspec.spec import AbstractBufferedFile
+
+from ..oracles.errors import InputError
 
 T = TypeVar("T")
 
@@ -51,7 +54,19 @@ class Scratch:
     @contextmanager
     def create(self, name: str) -> Iterator[IO[bytes]]:
         """Writes a file that appears whole, so that a retried task can safely write it again."""
-        path = self.path(name)
+        try:
+            with self._create(self.path(name)) as file:
+                yield file
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(
+                f"the temporary folder {self.url} is full ({error.strerror}). Free some space, or "
+                "name another place: with TMPDIR or, on a Beam runner, with -- --temp_location URL"
+            ) from error
+
+    @contextmanager
+    def _create(self, path: str) -> Iterator[IO[bytes]]:
         if not self.is_local:
             filesystem, key = fsspec.url_to_fs(path)
             with filesystem.open(key, "wb") as file:

@@ -96,6 +96,19 @@ class BlockOracle(ABC):
         parts = in_parts(lambda some: self.gains(state, block, some), rows, self.work(block))
         return np.concatenate(parts)
 
+    def add_all(self, state: Any, block: Block, kinds: np.ndarray) -> None:
+        """Changes `state` to hold every row of the block."""
+        for row, kind in enumerate(kinds.tolist()):
+            self.add(state, block, row, kind)
+
+    def gains_in_turn(self, state: Any, block: Block, kinds: np.ndarray) -> np.ndarray:
+        """`add_all`, which also gives what each row adds to those before it."""
+        gains = np.empty(len(kinds))
+        for row, kind in enumerate(kinds.tolist()):
+            gains[row] = self.gains(state, block, np.array([row]))[0, kind]
+            self.add(state, block, row, kind)
+        return gains
+
     def joint_gain(self, state: Any, block: Block, rows: np.ndarray, kinds: np.ndarray) -> float:
         """What several picks would add together."""
         state, total = copy.deepcopy(state), 0.0

@@ -94,11 +94,14 @@ class Block:
 
     def to_ipc(self) -> pa.Buffer:
         """The block in Arrow's stream format, which holds only the rows of a slice."""
-        batch = pa.record_batch(self._columns())
         sink = pa.BufferOutputStream()
+        self.write_ipc(sink)
+        return sink.getvalue()
+
+    def write_ipc(self, sink: Any) -> None:
+        batch = pa.record_batch(self._columns())
         with pa.ipc.new_stream(sink, batch.schema) as writer:
             writer.write_batch(batch)
-        return sink.getvalue()
 
     @staticmethod
     def from_ipc(data: pa.Buffer | bytes) -> "Block":

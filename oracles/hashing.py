@@ -18,6 +18,7 @@ class Stream(IntEnum):
     EDGE_WEIGHTS, EXPONENTS, REFERENCE, SHUFFLE, PILOT, SAMPLES, FRESH_SAMPLES = range(-7, 0)
     PAIR_CODES, SELECTION_NOISE, ELEMENT_NOISE, STREAMING_GREEDY = range(-107, -103)
     RANDOM_TYPES, RANDOM_ORDER, STOCHASTIC_GREEDY = range(-103, -100)
+    CELLS, SERVED, LANDMARKS, AUDIT = range(-204, -200)
 
 
 def codes(values: pa.Array) -> np.ndarray:
@@ -61,6 +62,19 @@ def _text_codes(offsets: np.ndarray, letters: np.ndarray) -> np.ndarray:
         state = np.uint64(_GOLDEN) * np.uint64(stop - start + 1)
         for place in range(start, stop):
             state = (state ^ np.uint64(letters[place])) * np.uint64(0xBF58476D1CE4E5B9)
+            state ^= state >> np.uint64(29)
+        result[row] = state
+    return result
+
+
+@kernel
+def list_codes(offsets: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """A 64-bit hash of each list of 32-bit words."""
+    result = np.empty(len(offsets) - 1, np.uint64)
+    for row in range(len(result)):
+        state = np.uint64(_GOLDEN)
+        for place in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            state = (state ^ np.uint64(words[place])) * np.uint64(0xBF58476D1CE4E5B9)
             state ^= state >> np.uint64(29)
         result[row] = state
     return result

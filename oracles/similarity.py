@@ -5,6 +5,7 @@ and rounds differently by batch size and processor. Here each similarity is one 
 multiply-adds, so a row has the same gain in any batch, and a tile never leaves the cache.
 """
 
+import math
 from itertools import product
 from typing import Any
 
@@ -18,28 +19,41 @@ from .jit import kernel, vector_kernel
 
 #: A group of points and a panel of reference rows give products that fit the vector registers.
 GROUP, PANEL = 8, 32
-_PANELS_PER_TILE = 16
+_PANELS_PER_TILE, _CACHED_BYTES = 16, 400 << 10
 
 
 def grouped(rows: np.ndarray, size: int) -> np.ndarray:
     """`[groups, dimensions, size]` in float32, padded with zeros: the order the product reads."""
-    padded = np.zeros((-(-len(rows) // size) * size, rows.shape[1]), np.float32)
-    padded[: len(rows)] = rows
-    return aligned(padded.reshape(-1, size, rows.shape[1]).transpose(0, 2, 1))
+    groups = aligned(-(-len(rows) // size), rows.shape[1], size)
+    _group(rows, groups)
+    return groups
 
 
-def aligned(values: np.ndarray) -> np.ndarray:
-    """A copy that begins on a cache line, so that no vector is loaded from two."""
-    space = np.empty(values.size + 16, np.float32)
+def aligned(*shape: int) -> np.ndarray:
+    """An empty array that begins on a cache line, so that no vector is loaded from two."""
+    size = math.prod(shape)
+    space = np.empty(size + 16, np.float32)
     start = -space.ctypes.data % 64 // 4
-    copy = space[start : start + values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
+    return space[start : start + size].reshape(shape)
 
 
-@intrinsic
-def _multiply(typing: Any, group: Any, panel: Any, out: Any, stride: Any, width: Any) -> Any:
-    """Takes three addresses. numba's loops cannot keep sums in vector registers, so this does."""
+@kernel
+def _group(rows: np.ndarray, groups: np.ndarray) -> None:
+    size = groups.shape[2]
+    for group in range(len(groups)):
+        count = min(size, len(rows) - group * size)
+        for dimension in range(rows.shape[1]):
+            for place in range(count):
+                groups[group, dimension, place] = rows[group * size + place, dimension]
+            for place in range(count, size):
+                groups[group, dimension, place] = 0
+
+
+def _multiplier(scattered: bool) -> Any:
+    """A group times a panel. numba's loops cannot keep sums in vector registers, so this does.
+
+    It takes three addresses. The first is of a group or, if `scattered`, of its rows' addresses.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         # With few registers, a squarer piece needs fewer loads for as many multiply-adds.
@@ -57,12 +71,19 @@ def _multiply(typing: Any, group: Any, panel: Any, out: Any, stride: Any, width:
             place = builder.add(builder.mul(count, count.type(step)), count.type(shift))
             return builder.bitcast(builder.gep(base, [place]), kind.as_pointer())
 
+        def start_of(row: int) -> Any:
+            if not scattered:
+                return builder.gep(group, [index(row)])
+            return builder.load(at(group, index(row), 2, 0, number.as_pointer()))
+
         for top, shift in product(range(0, GROUP, rows), range(0, PANEL, lanes)):
             sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(rows)]
+            starts = [start_of(row) for row in range(top, top + rows)]
             with cgutils.for_range(builder, width) as loop:
                 columns = builder.load(at(panel, loop.index, PANEL, shift, vector), align=4)
-                for row, total in enumerate(sums, top):
-                    value = builder.load(at(group, loop.index, GROUP, row, number))
+                for start, total in zip(starts, sums, strict=True):
+                    step = 1 if scattered else GROUP
+                    value = builder.load(at(start, loop.index, step, 0, number))
                     lone = builder.insert_element(vector(None), value, index(0))
                     copies = builder.shuffle_vector(lone, lone, ir.VectorType(index, lanes)(None))
                     builder.store(
@@ -71,7 +92,47 @@ def _multiply(typing: Any, group: Any, panel: Any, out: Any, stride: Any, width:
             for row, total in enumerate(sums, top):
                 builder.store(builder.load(total), at(out, stride, row, shift, vector), align=4)
 
-    return types.void(*[types.intp] * 5), generate
+    @intrinsic
+    def multiply(typing: Any, group: Any, panel: Any, out: Any, stride: Any, width: Any) -> Any:
+        return types.void(*[types.intp] * 5), generate
+
+    return multiply
+
+
+_multiply, _multiply_scattered = _multiplier(False), _multiplier(True)
+
+
+@intrinsic
+def _prefetch(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        flag, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [builder.inttoptr(arguments[0], pointer), flag(0), flag(2), flag(1)])
+
+    return types.void(types.intp), generate
+
+
+@kernel
+def multiply(
+    values: np.ndarray, rows: np.ndarray, panels: np.ndarray, starts: np.ndarray, out: np.ndarray
+) -> None:
+    """Fills `out`, which has whole groups and panels. `starts` is room for 16 addresses."""
+    width, step = values.shape[1], max(1, _CACHED_BYTES // panels.strides[0])
+    for first in range(0, len(panels), step):
+        count = min(step, len(panels) - first)
+        for top in range(0, len(rows), GROUP):
+            for place in range(2 * GROUP):
+                row = rows[min(top + place, len(rows) - 1)]
+                starts[place] = np.int64(values.ctypes.data) + row * 4 * width
+            for index in range(count):
+                # The rows lie anywhere in memory, so the next group's are sent for meanwhile.
+                for place in range(GROUP + index, 2 * GROUP, count):
+                    for line in range(0, 4 * width, 64):
+                        _prefetch(starts[place] + line)  # pyright: ignore
+                panel = panels.ctypes.data + (first + index) * panels.strides[0]
+                target = out.ctypes.data + top * out.strides[0] + 4 * PANEL * (first + index)
+                _multiply_scattered(starts.ctypes.data, panel, target, out.shape[1], width)
 
 
 @kernel
@@ -80,7 +141,7 @@ def _fill(points: np.ndarray, group: int, panels: np.ndarray, first: int, out: n
     own, width = points.ctypes.data + group * points.strides[0], points.shape[1]
     for index in range(min(out.shape[1] // PANEL, len(panels) - first)):
         panel = panels.ctypes.data + (first + index) * panels.strides[0]
-        _multiply(own, panel, out.ctypes.data + 4 * PANEL * index, out.shape[1], width)  # pyright: ignore
+        _multiply(own, panel, out.ctypes.data + 4 * PANEL * index, out.shape[1], width)
 
 
 @vector_kernel

@@ -74,7 +74,7 @@ class TableOracle(BlockOracle):
 
     def relax(self, state: Any, pool: Block, pairs: np.ndarray) -> Relaxation:
         floor = self.floor(state, pool, pairs)
-        return TableRelaxation(self, floor, self.lasting_table(floor.state, pool), pairs)
+        return _OracleRelaxation(self, floor, self.lasting_table(floor.state, pool), pairs)
 
 
 def _last_table(pool: Block) -> list[Any]:
@@ -87,10 +87,8 @@ class TableRelaxation(Relaxation):
     # The share of the last direction that the next one keeps, which damps zigzagging.
     _MOMENTUM = 0.7
 
-    def __init__(
-        self, oracle: TableOracle, floor: Prices, table: GainTable, pairs: np.ndarray
-    ) -> None:
-        self._oracle, self._floor, self._table = oracle, floor, table
+    def __init__(self, table: GainTable, pairs: np.ndarray, types: int = 1) -> None:
+        self._table, self._types = table, types
         self._highest, self._best, self._amounts, self._direction = np.zeros((4, len(table.labels)))
         _start(*table.arrays, pairs, self._highest, self._best, self._amounts)
         self.work = 1.5 * len(table.values) + 5 * len(table.labels)
@@ -103,8 +101,7 @@ class TableRelaxation(Relaxation):
             _rescore(*self._table.arrays, self._amounts, some, scores)
 
         in_parts(fill, pairs, self.work / max(1, len(pairs)))
-        constant = self._floor.constant + float(self._amounts.sum())
-        return constant, scores.reshape(-1, len(self._oracle.types))
+        return float(self._amounts.sum()), scores.reshape(-1, self._types)
 
     def step(self, pairs: np.ndarray, shares: np.ndarray, gap: float) -> None:
         columns = self._amounts, self._highest, self._direction
@@ -112,6 +109,28 @@ class TableRelaxation(Relaxation):
 
     def remember(self) -> None:
         self._best[:] = self._amounts
+
+    def prices(self) -> Prices:
+        """Their state is each column's amount."""
+        return Prices(self._best, float(self._best.sum()))
+
+    def recall(self) -> None:
+        """Goes back to the marked prices."""
+        self._amounts[:] = self._best
+
+
+class _OracleRelaxation(TableRelaxation):
+    """On an oracle's table over `floor`."""
+
+    def __init__(
+        self, oracle: TableOracle, floor: Prices, table: GainTable, pairs: np.ndarray
+    ) -> None:
+        super().__init__(table, pairs, len(oracle.types))
+        self._oracle, self._floor = oracle, floor
+
+    def scores(self) -> tuple[float, np.ndarray]:
+        constant, scores = super().scores()
+        return self._floor.constant + constant, scores
 
     def prices(self) -> Prices:
         return self._oracle.raised(self._floor, self._table, self._best)

@@ -16,7 +16,8 @@ from .objectives.base import Context
 from .objectives.lookup import label_of
 from .options import build
 from .output import is_complete
-from .plan import Reporter, evaluation_job, selection_job
+from .plan import evaluation_job, selection_job
+from .reporter import Reporter
 from .result import Result, ResultsByGroup
 from .settings import Batch, Common, Goal, Launch, Method
 from .shuffle import shuffled

@@ -7,6 +7,7 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
+from apache_beam.options.pipeline_options import GoogleCloudOptions
 from apache_beam.transforms.window import GlobalWindows
 
 from ..algorithms.meter import Meter
@@ -21,12 +22,15 @@ from ..transforms.courier import Courier
 from ..transforms.job import RunStages, Spread
 from .api import select
 from .objectives import objective_class
-from .objectives.base import Context, Elements
+from .objectives.base import Context
 from .objectives.rows import BatchEncoder, RowObjective
 from .options import build
-from .plan import Reporter, selection_job
+from .plan import selection_job
+from .reporter import Reporter
 from .result import Result
 from .settings import Common, Goal, Method
+
+_LOCAL_RUNNERS = "FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunner"
 
 
 class _Selecting(beam.PTransform):
@@ -78,11 +82,11 @@ class Select(_Selecting):
             return rows | "Gather" >> beam.Map(_keyed) | per_key | beam.Values()
         scratch = Scratch.under(shared=False)
         try:
-            context = Context(self._common, ReadOptions(), scratch, self._goal)
+            spool = _shared_folder(rows.pipeline)
+            context = Context(self._common, ReadOptions(), scratch, self._goal, spool=spool)
             design = self._chosen.design(None, context)
             encoder = BatchEncoder(self._chosen, design, context)
-            elements = Elements(design.oracle, [], encoder.cost_per_type, design.before)
-            job = selection_job(elements, context, self._method)
+            job = selection_job(design.elements([], encoder.cost_per_type), context, self._method)
         finally:
             scratch.remove()
         shards = rows | ToShards(_Placing(encoder, self._method.shuffle, self._common.seed))
@@ -90,7 +94,14 @@ class Select(_Selecting):
             job.stages(Meter()), Courier().pack(job.start), Courier(), Spread()
         )
         reporter = Reporter(self._chosen.title, self._method, design.scorer)
-        return last | "Report" >> beam.Map(_report, reporter)
+        return last | "Report" >> beam.Map(_report, reporter, spool if design.auto else None)
+
+
+def _shared_folder(pipeline: beam.Pipeline) -> Scratch | None:
+    """One that all workers are sure to see. Nothing is made until a step writes to it."""
+    if parent := pipeline.options.view_as(GoogleCloudOptions).temp_location:
+        return Scratch.under(parent, hidden=True)
+    return Scratch.under() if type(pipeline.runner).__name__ in _LOCAL_RUNNERS else None
 
 
 @dataclass(frozen=True)
@@ -126,5 +137,7 @@ def _keyed(row: Any) -> tuple[int, Any]:
     return 0, row
 
 
-def _report(packet: bytes, reporter: Reporter) -> Result:
+def _report(packet: bytes, reporter: Reporter, scratch: Scratch | None) -> Result:
+    if scratch:
+        scratch.remove()
     return reporter(Courier().unpack(packet))

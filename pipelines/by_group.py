@@ -34,7 +34,8 @@ from ..oracles.hashing import codes, mixes
 from .objectives.base import Context, Objective
 from .objectives.rows import RowObjective
 from .objectives.shards import shards_of
-from .plan import Reporter, selection_job
+from .plan import selection_job
+from .reporter import Reporter
 from .result import Result
 from .settings import Method
 from .shuffle import shuffled
@@ -53,6 +54,7 @@ def job_by_group(by: str, objective: Objective, data: Any, context: Context, met
     table = open_table(data, context.reading, context.scratch)
     # The column that tells the groups apart is never taken for a feature or an edge's end.
     table.columns = [name for name in table.columns if name != table.resolve(by)]
+    context = context.of_table(table)
     columns = {table.resolve(each.name): each for each in objective.table_columns(table, context)}
     splits = table.splits([Column(by, "id", nullable=True), *columns.values()])
     numbered = False

@@ -20,7 +20,8 @@ from ..oracles.blocks import Block
 from ..oracles.errors import InputError
 from .launch import Engine
 from .objectives.base import Context, Elements, Objective
-from .plan import Reporter, selection_job
+from .plan import selection_job
+from .reporter import Reporter
 from .result import Result
 from .settings import Method
 from .shuffle import shuffled

@@ -12,10 +12,10 @@ from ..formats.bad_rows import collect_bad_rows
 from ..formats.files import is_paths
 from ..formats.lookups import RESULT_FORMAT
 from .objectives.base import Context
-from .options import fields_of, flag_of
+from .options import Share, fields_of, flag_of
 from .output import check_output, parquet_bytes, write_folder
 from .report import render_report
-from .result import Result, ResultsByGroup
+from .result import Result, ResultsByGroup, assignments_of
 
 R = TypeVar("R", Result, ResultsByGroup)
 
@@ -45,6 +45,8 @@ class Delivery:
         files = {"bad_rows.parquet": self._set_aside(bad_rows)} if bad_rows else {}
         if self._output:
             files["picks.parquet"] = parquet_bytes(result.to_arrow())
+            if (assignments := assignments_of(result)) is not None:
+                files["assignments.parquet"] = parquet_bytes(assignments)
             files["result.json"] = f"{result.to_json()}\n".encode()
             files["report.html"] = render_report(result, self._settings).encode(errors="replace")
             write_folder(self._output, files)
@@ -76,7 +78,7 @@ def _spelled(value: Any) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         return f"{value:.12g}"
-    if isinstance(value, str | int | os.PathLike):
+    if isinstance(value, str | int | os.PathLike | Share):
         return str(value)
     if is_paths(value):
         return ", ".join(map(str, value[:20])) + ", ..." * (len(value) > 20)

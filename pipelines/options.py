@@ -4,13 +4,38 @@ import dataclasses
 import difflib
 import numbers
 import os
+import re
 import typing
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 from ..oracles.errors import InputError
 
 Names = tuple[str, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Share:
+    """A number written as `N%`, exactly as the decimal says."""
+
+    text: str
+
+    @property
+    def fraction(self) -> Fraction:
+        return Fraction(self.text.removesuffix("%").strip()) / 100
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def as_share(value: Any, name: str) -> Share | None:
+    """None unless the value ends in a percent sign."""
+    if not isinstance(value, str | Share) or not (text := str(value).strip()).endswith("%"):
+        return None
+    is_number = re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE]-?[0-9]{1,2})? ?%", text)
+    require(bool(is_number) and Share(text).fraction <= 1, name, "from 0% to 100%", text)
+    return Share(text)
 
 
 def option(default: Any, help: str, metavar: str | None = None, **metadata: object) -> Any:
@@ -56,6 +81,8 @@ def require(holds: bool, name: str, allowed: str, value: object) -> None:
 def _coerce(field: dataclasses.Field, value: Any) -> Any:
     name, choices = field.name, field.metadata.get("choices")
     kind = Names if field.type == Names else (typing.get_args(field.type) or (field.type,))[0]
+    if Share in typing.get_args(field.type) and (share := as_share(value, name)):
+        return share
     if kind == Names:
         if isinstance(value, str) or not isinstance(value, Iterable):
             value = [part.strip() for part in str(value).split(",")]

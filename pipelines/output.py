@@ -23,9 +23,8 @@ import pyarrow.parquet as pq
 from ..oracles.errors import InputError
 
 SUCCESS = "_SUCCESS"
-_OURS = frozenset(
-    {SUCCESS, "picks.parquet", "result.json", "report.html", "bad_rows.parquet", "compare.parquet"}
-)
+_TABLES = "picks", "assignments", "bad_rows", "compare"
+_OURS = frozenset({SUCCESS, "result.json", "report.html", *(f"{name}.parquet" for name in _TABLES)})
 _STAGING = ".ksieve-"
 # Staging takes moments, so any this old was left by a run that was killed.
 _STALE_SECONDS = 3600

@@ -1,9 +1,8 @@
-"""From options and prepared elements to a job's steps, and from its last progress to a result."""
+"""From options and prepared elements to a job's steps."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +10,7 @@ import pyarrow as pa
 from ..algorithms.auto import Auto, certify_steps
 from ..algorithms.base import Algorithm
 from ..algorithms.boost_passes import boost_steps
+from ..algorithms.budget_share import SetBudget
 from ..algorithms.constraint import Constraint, Limit
 from ..algorithms.lookup import Count, Include, Wanted
 from ..algorithms.problem import Problem
@@ -21,9 +21,9 @@ from ..formats.lookups import read_picks
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes
 from .degrees import with_degrees
-from .objectives.base import Context, Elements, Scorer, type_index, type_indexes
+from .objectives.base import Context, Elements, type_index, type_indexes
 from .objectives.lookup import label_of
-from .result import Pick, Result, plain_number
+from .options import Share
 from .settings import Goal, Method
 
 
@@ -42,7 +42,8 @@ def selection_job(elements: Elements, context: Context, method: Method) -> Job:
     if wanted and (both := np.isin(codes(wanted.ids), problem.excluded)).any():
         element = wanted.ids[int(both.argmax())].as_py()
         raise InputError(f"id {element!r} is both included and excluded")
-    steps = [Include()] if wanted else []
+    steps: list[Step] = [SetBudget(goal.budget.fraction)] if isinstance(goal.budget, Share) else []
+    steps += [Include()] if wanted else []
     steps += _algorithm_steps(method, problem, elements) if constraint.has_room else [Count()]
     return _job(elements, Progress(problem, carry=wanted), steps)
 
@@ -64,6 +65,8 @@ def _algorithm_steps(method: Method, problem: Problem, elements: Elements) -> li
     algorithm: Algorithm = with_degrees(method.parsed, elements)
     algorithm.check(problem.constraint)
     steps = algorithm.steps(problem)
+    if isinstance(algorithm, Auto) and elements.auto and not (method.boost or method.noise):
+        return elements.auto(algorithm)
     if method.boost:
         if problem.constraint.limits:
             raise InputError("--boost cannot honour limits on types; use auto without it")
@@ -88,6 +91,10 @@ def _constraint(goal: Goal, types: Sequence[str], costed: bool, per_type: bool) 
         if free:
             raise InputError(f"type {types[min(free)]!r} has no --limit; give it one, or --budget")
         return Constraint(len(types), limits=tuple(limits))
+    if isinstance(goal.budget, Share):  # It stands in until the elements are totalled.
+        return Constraint(
+            len(types), int(goal.budget.fraction > 0), costed, per_type, tuple(limits)
+        )
     if not costed and not goal.budget.is_integer():
         raise InputError(f"without costs --budget counts picks, so it cannot be {goal.budget:g}")
     budget = goal.budget if costed else min(int(goal.budget), 2**53)
@@ -108,65 +115,3 @@ def _wanted(picks: pa.Table, types: Sequence[str], origin: str) -> Wanted | None
         raise InputError(f"{origin}, pick {row + 1}: id {ids[row].as_py()!r} has two types")
     first.sort()
     return Wanted(ids.take(first), kinds[first], origin)
-
-
-@dataclass(frozen=True)
-class Reporter:
-    """Makes the result of a job's last progress. `method` is None for an evaluation."""
-
-    objective: str
-    method: Method | None
-    scorer: Scorer
-
-    def __call__(self, progress: Progress, bad_rows: int = 0) -> Result:
-        if progress.error is not None:
-            raise InputError(progress.error)
-        problem, picks, method = progress.problem, progress.picks, self.method
-        certifies = method and (method.certify or isinstance(method.parsed, Auto))
-        if certifies and problem.oracle.certifiable and not problem.constraint.has_room:
-            progress = replace(progress, bound=0.0)
-        score, types = self.scorer.score(progress), problem.oracle.types
-        costs = np.ones(len(picks))
-        if picks.block.costs is not None:
-            costs = np.broadcast_to(picks.block.costs, (len(picks), len(types)))
-            costs = costs[np.arange(len(picks)), picks.kinds]
-        value, bound = plain_number(score.value), _plain(score.upper_bound)
-        sure = score.interval[0] if score.interval else value
-        columns = (
-            picks.block.id_array.to_pylist(),
-            picks.kinds,
-            score.gains.tolist(),
-            costs.tolist(),
-        )
-        kept = picks.block.kept
-        return Result(
-            objective=self.objective,
-            algorithm=method.algorithm if method else None,
-            seed=problem.seed,
-            value=value,
-            value_interval=score.interval and tuple(map(plain_number, score.interval)),  # pyright: ignore[reportArgumentType]
-            cost=plain_number(math.fsum(costs)),
-            guarantee=progress.guarantee,
-            upper_bound=None if bound is None else max(bound, value),
-            certified_ratio=None if bound is None else _ratio(sure, bound),
-            elements=progress.elements or 0,
-            queries=int(progress.queries),
-            passes=progress.passes,
-            types=tuple(types),
-            confidence=score.confidence,
-            scored_on=score.scored_on,
-            bad_rows=bad_rows,
-            picks=tuple(
-                Pick(element, types[kind], plain_number(gain), plain_number(cost))
-                for element, kind, gain, cost in zip(*columns, strict=True)
-            ),
-            _kept=None if kept is None else pa.Table.from_struct_array(kept),
-        )
-
-
-def _plain(number: float | None) -> Any:
-    return None if number is None else plain_number(number)
-
-
-def _ratio(value: float, bound: float) -> float:
-    return 1.0 if value >= bound else round(max(0.0, value / bound), 10) if bound > 0 else 0.0

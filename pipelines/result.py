@@ -7,20 +7,47 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import fsspec
+import numpy as np
 import pyarrow as pa
 
 from ..formats.lookups import RESULT_FORMAT
 from ..oracles.errors import InputError
 
+_FIRST_SHOWN, _LAST_SHOWN, _LONG = 10, 5, 50
+
 
 @dataclass(frozen=True)
 class Pick:
-    """An element and its type. `gain` is what it adds to the picks before it."""
+    """An element and its type. `gain` is what it adds to the picks before it.
+
+    weight: with `assign`, the number of rows that it stands for.
+    """
 
     id: int | str
     type: str
     gain: float
     cost: float
+    weight: int | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    """For the report: how the picks serve the rows.
+
+    rows, first_picks: the places on a map of a sample of the rows, and of the first picks.
+    picked: which rows of that sample are picks.
+    similarities, counts: in order, those that rows have to their picks, and how many have each.
+    """
+
+    rows: np.ndarray
+    picked: np.ndarray
+    first_picks: np.ndarray
+    similarities: np.ndarray
+    counts: np.ndarray
+    worst_ids: list[Any]
+    worst_picks: list[Any]
+    worst_similarities: np.ndarray
+    worst_kept: pa.Table | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,11 +55,13 @@ class Result:
     """A selection, and what is known of its quality. `str()` gives the table of the command line.
 
     value_interval: where the value is an estimate, the range that holds it with `confidence`.
+    random_value: about what random picks are worth under the same constraints, where known.
     guarantee: the share of the optimum that the algorithm is proven to reach on any input.
     upper_bound: no feasible selection from this input is worth more.
     certified_ratio: the share of the optimum that these picks are sure to reach.
     scored_on: what the value was measured on, where there is a choice.
     bad_rows: how many rows were set aside.
+    notes: what else the user should know, such as why budget was left unused.
     """
 
     objective: str
@@ -40,6 +69,7 @@ class Result:
     seed: int
     value: float
     value_interval: tuple[float, float] | None = None
+    random_value: float | None = None
     cost: float
     guarantee: float | None = None
     upper_bound: float | None = None
@@ -51,8 +81,11 @@ class Result:
     confidence: float | None = None
     scored_on: str | None = None
     bad_rows: int = 0
+    notes: tuple[str, ...] = ()
     picks: tuple[Pick, ...]
     _kept: pa.Table | None = field(default=None, compare=False, repr=False)
+    _assignments: pa.Table | None = field(default=None, compare=False, repr=False)
+    _portrait: Portrait | None = field(default=None, compare=False, repr=False)
 
     def to_json(self) -> str:
         """One line of JSON, as `--json` prints it and `result.json` holds it."""
@@ -82,7 +115,7 @@ class Result:
         raise InputError(f"{path} is in result format {version}; upgrade ksieve to read it")
 
     def __str__(self) -> str:
-        return "\n".join([*_pick_lines(self), *summary_lines(self)])
+        return as_text(self)
 
 
 _STORED_FIELDS = [each.name for each in fields(Result) if not each.name.startswith("_")]
@@ -90,7 +123,11 @@ _STORED_FIELDS = [each.name for each in fields(Result) if not each.name.startswi
 
 def _content(result: Result) -> dict[str, Any]:
     content = {name: getattr(result, name) for name in _STORED_FIELDS}
-    return content | {"picks": [vars(pick) for pick in result.picks]}
+    picks = [
+        {name: value for name, value in vars(pick).items() if value is not None}
+        for pick in result.picks
+    ]
+    return content | {"picks": picks}
 
 
 def _from_content(content: dict[str, Any]) -> Result:
@@ -128,8 +165,30 @@ class ResultsByGroup(Mapping[Any, Result]):
         return _picks_table({"group": groups}, picks, pa.concat_tables(kept) if kept else None)
 
     def __str__(self) -> str:
-        by = _printable(self.by)
-        return "\n\n".join(f"{by} = {_printable(group)}\n{each}" for group, each in self.items())
+        return as_text(self)
+
+
+def as_text(result: Result | ResultsByGroup, is_short: bool = False) -> str:
+    """With `is_short`, only the first and last picks of a long selection are listed."""
+    if isinstance(result, Result):
+        return "\n".join([*_pick_lines(result, is_short), *summary_lines(result)])
+    by = _printable(result.by)
+    groups = result.items()
+    return "\n\n".join(
+        f"{by} = {_printable(name)}\n{as_text(each, is_short)}" for name, each in groups
+    )
+
+
+def assignments_of(result: Result | ResultsByGroup) -> pa.Table | None:
+    """As `assignments.parquet` holds them; None if rows were not assigned."""
+    table = result._assignments if isinstance(result, Result) else None
+    if isinstance(result, ResultsByGroup):
+        found = [(group, each._assignments) for group, each in result.items() if each._assignments]
+        if found:
+            owners = np.repeat(np.arange(len(found)), [len(rows) for _, rows in found])
+            groups = _id_array([group for group, _ in found]).take(owners)
+            table = pa.concat_tables(rows for _, rows in found).add_column(0, "group", groups)
+    return table and table.replace_schema_metadata({"ksieve.format": str(RESULT_FORMAT)})
 
 
 def _picks_table(first: dict[str, pa.Array], picks: Sequence[Pick], kept: Any) -> pa.Table:
@@ -139,6 +198,8 @@ def _picks_table(first: dict[str, pa.Array], picks: Sequence[Pick], kept: Any) -
         "gain": pa.array([float(pick.gain) for pick in picks], pa.float64()),
         "cost": pa.array([float(pick.cost) for pick in picks], pa.float64()),
     }
+    if any(pick.weight is not None for pick in picks):
+        columns["weight"] = pa.array([pick.weight for pick in picks], pa.int64())
     for name, column in (
         zip(kept.column_names, kept.columns, strict=True) if kept is not None else ()
     ):
@@ -178,6 +239,8 @@ def summary_lines(result: Result) -> list[str]:
     if _has_costs(result):
         value += f" that cost {show_number(result.cost)}"
     lines = [f"{value}, out of {_counted(result.elements, 'element')}."]
+    if result.random_value is not None and result.picks:
+        lines.append(f"Random picks are worth about {show_number(result.random_value)}.")
     if result.scored_on:
         lines.append(f"Scored on {result.scored_on}.")
     if result.bad_rows:
@@ -189,28 +252,46 @@ def summary_lines(result: Result) -> list[str]:
         sure = f"With {result.confidence:.0%} confidence, this" if result.confidence else "This"
         lines.append(f"No selection is worth more than {show_number(result.upper_bound)}.")
         share = "at least " * (result.certified_ratio < 1) + _percent(result.certified_ratio)
+        if (random := result.random_value) is not None and result.certified_ratio < 1:
+            lead = result.certified_ratio * result.upper_bound - random
+            if lead > 0 and random > result.upper_bound / 2:
+                way = f"{lead / (result.upper_bound - random):.0%}"
+                lines.append(
+                    f"These picks go about {way} of the way from random picks to that bound."
+                )
         lines.append(f"{sure} is {share} of the best possible.")
     elif result.guarantee is not None and result.guarantee >= 0.001:
         lines.append(f"The algorithm guarantees {_percent(result.guarantee)} of the best possible.")
-    return lines
+    return [*lines, *result.notes]
 
 
-def _pick_lines(result: Result) -> list[str]:
-    if not result.picks:
+def _pick_lines(result: Result, is_short: bool) -> list[str]:
+    count = len(result.picks)
+    if not count:
         return []
-    columns = {"#": [str(rank + 1) for rank in range(len(result.picks))]}
-    columns["id"] = [_printable(pick.id) for pick in result.picks]
+    ranks = range(count)
+    if is_short and count > _LONG:
+        ranks = [*ranks[:_FIRST_SHOWN], *ranks[-_LAST_SHOWN:]]
+    picks = [result.picks[rank] for rank in ranks]
+    columns = {"#": [str(rank + 1) for rank in ranks]}
+    columns["id"] = [_printable(pick.id) for pick in picks]
     if len(result.types) > 1:
-        columns["type"] = [_printable(pick.type) for pick in result.picks]
-    columns["gain"] = [show_number(pick.gain) for pick in result.picks]
+        columns["type"] = [_printable(pick.type) for pick in picks]
+    columns["gain"] = [show_number(pick.gain) for pick in picks]
     if _has_costs(result):
-        columns["cost"] = [show_number(pick.cost) for pick in result.picks]
+        columns["cost"] = [show_number(pick.cost) for pick in picks]
+    if picks[0].weight is not None:
+        columns["weight"] = [f"{pick.weight:,}" for pick in picks]
     padded = []
     for name, cells in columns.items():
         width = max(map(len, [name, *cells]))
         pad = str.ljust if name in ("id", "type") else str.rjust
         padded.append([pad(cell, width) for cell in [name, *cells]])
-    return [*map("  ".join, zip(*padded, strict=True)), ""]
+    lines = list(map("  ".join, zip(*padded, strict=True)))
+    if len(picks) < count:
+        gap = f"... {count - len(picks):,} more picks; --output or --json gives them all"
+        lines.insert(1 + _FIRST_SHOWN, gap)
+    return [*lines, ""]
 
 
 def _has_costs(result: Result) -> bool:

@@ -11,7 +11,7 @@ from ..algorithms.base import Algorithm
 from ..algorithms.registry import parse_algorithm
 from ..oracles.errors import InputError
 from ..oracles.noise import Noise
-from .options import Names, option, require
+from .options import Names, Share, option, require
 
 _NOISE_MODELS = [
     f"{generation}-{target}"
@@ -27,6 +27,7 @@ class Common:
     cost: Names = option((), "Cost column, or one for each type.", "COL[,COL...]")
     costs: Any = option(None, "Costs in a file, as id,cost or id,type,cost.", "FILE")
     keep: Names = option((), "Columns to carry into picks.parquet.", "COL[,COL...]")
+    keep_all: bool = option(False, "Carry every column of the input into picks.parquet.")
     seed: int = option(0, "Fixes every random draw.", "N")
 
     def __post_init__(self) -> None:
@@ -42,7 +43,9 @@ class Common:
 class Goal:
     """What may be picked."""
 
-    budget: float | None = option(None, "The most picks or, with costs, the most total cost.", "B")
+    budget: float | Share | None = option(
+        None, "The most picks or, with costs, the most total cost; or a share of all.", "B|N%"
+    )
     limit: Any = option(
         None, "The most picks of a type or group of types.", "TYPE[+TYPE...]=N", repeats=True
     )
@@ -50,10 +53,10 @@ class Goal:
     exclude: Any = option(None, "Elements to leave out.", "FILE")
 
     def __post_init__(self) -> None:
-        if self.budget is not None:
-            require(0 <= self.budget < math.inf, "budget", "a finite number from 0", self.budget)
-        elif not self.limit:
+        if self.budget is None and not self.limit:
             raise InputError("give --budget, or a --limit for every type")
+        if self.budget is not None and not isinstance(self.budget, Share):
+            require(0 <= self.budget < math.inf, "budget", "a finite number from 0", self.budget)
         _ = self.limits
 
     @cached_property

@@ -11,13 +11,14 @@ from ..formats.scratch import Scratch
 from ..oracles.errors import InputError
 from ..transforms.windows import Watched, Windowing
 from .objectives import objective_class
-from .objectives.base import Context, Elements
+from .objectives.base import Context
 from .objectives.coverage import CoverageObjective
 from .objectives.facility import FacilityLocation
 from .objectives.rows import BatchEncoder, RowObjective
 from .objectives.vectors import VectorObjective
-from .options import build, flag_of
-from .plan import Reporter, selection_job
+from .options import Share, build, flag_of
+from .plan import selection_job
+from .reporter import Reporter
 from .settings import Common, Goal, Method
 from .watch_messages import Decoder
 from .watch_settings import NEED_MORE_PASSES, ONE_PASS_OF_AUTO, Outlets, Stream, micros
@@ -41,12 +42,14 @@ def plan_watch(objective: Any, options: Mapping[str, Any]) -> tuple[Watched, Str
     chosen, common, goal, method, stream, outlets = build(groups, options)
     chosen, method = chosen.bound_to(objective), _in_one_pass(method)
     _check_rows(chosen)
+    if isinstance(goal.budget, Share):
+        raise InputError(f"a budget of {goal.budget} needs a pass to count the rows, {_READ_ONCE}")
     scratch = Scratch.under(shared=False)
     try:
         context = Context(common, ReadOptions(), scratch, goal)
         design = chosen.design(None, context)
         encoder = BatchEncoder(_with_named_columns(chosen), design, context)
-        elements = Elements(design.oracle, [], encoder.cost_per_type, design.before)
+        elements = design.elements([], encoder.cost_per_type)
         job = selection_job(elements, context, method)
     finally:
         scratch.remove()
@@ -81,6 +84,8 @@ def _check_rows(chosen: RowObjective) -> None:
         raise InputError(
             f"facility needs --reference FILE here: a sample takes another pass, {_READ_ONCE}"
         )
+    if isinstance(chosen, FacilityLocation) and chosen.assign:
+        raise InputError(f"--assign needs another pass over the rows, {_READ_ONCE}")
     if not chosen.id:
         raise InputError("give --id: a message may come twice, and only its ids tell that it has")
 

@@ -9,7 +9,7 @@ from apache_beam.pvalue import AsIter
 
 from ..algorithms.meter import Meter
 from ..algorithms.stages import Job, Stage
-from ..algorithms.steps import OrderedPass, ParallelPass, Shard
+from ..algorithms.steps import OrderedPass, ParallelPass, PlannedPass, Shard
 from .courier import Courier, count
 from .ordered import RunOrderedPass
 from .parallel import Placed, RunParallelPass, aside, in_order
@@ -61,6 +61,10 @@ class RunStages(beam.PTransform):
                 tasks = shards.pipeline | f"{name}: tasks" >> listed
                 run = RunParallelPass(stage, courier, len(stage.own_tasks))
                 progress = (progress, tasks) | name >> run
+            elif isinstance(stage.step, PlannedPass):
+                listed = progress | f"{name}: plan" >> beam.FlatMap(_plan, stage, courier)
+                tasks = listed | f"{name}: tasks" >> _Scatter(spread)
+                progress = (progress, tasks) | name >> RunParallelPass(stage, courier, None)
             elif isinstance(stage.step, ParallelPass):
                 progress = (progress, shards) | name >> RunParallelPass(stage, courier, self.shards)
             elif isinstance(stage.step, OrderedPass):
@@ -77,10 +81,20 @@ class _Shards(beam.PTransform):
 
     def __init__(self, shards: Sequence[Shard], courier: Courier, spread: Spread) -> None:
         super().__init__()
-        self._packet, self._courier, self._deals = courier.pack(list(shards)), courier, spread.deals
+        self._packet, self._courier, self._spread = courier.pack(list(shards)), courier, spread
 
     def expand(self, input_or_inputs: Any) -> Any:
         listed = input_or_inputs | beam.Impulse() | beam.FlatMap(_list, self._packet, self._courier)
+        return listed | _Scatter(self._spread)
+
+
+class _Scatter(beam.PTransform):
+    def __init__(self, spread: Spread) -> None:
+        super().__init__()
+        self._deals = spread.deals
+
+    def expand(self, input_or_inputs: Any) -> Any:
+        listed = input_or_inputs
         if self._deals:
             return listed | beam.Reshuffle()
         # A key each, where Reshuffle's random keys would leave some workers idle.
@@ -94,6 +108,12 @@ def _constant(_: bytes, packet: bytes) -> bytes:
 def _list(_: bytes, packet: bytes, courier: Courier) -> Iterator[Placed]:
     for place, shard in enumerate(courier.unpack(packet)):
         yield place, courier.pack(shard)
+
+
+def _plan(so_far: bytes, stage: Stage, courier: Courier) -> Iterator[Placed]:
+    progress = courier.unpack(so_far)
+    if stage.is_due(progress):
+        yield from enumerate(map(courier.pack, stage.tasks(progress, ())))
 
 
 def _only(group: tuple[int, Iterable[bytes]]) -> Placed:

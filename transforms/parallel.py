@@ -7,7 +7,7 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.pvalue import AsList, AsSingleton
 
-from ..algorithms.stages import FAN_IN, Stage, Tally, merge_levels
+from ..algorithms.stages import FAN_IN, Stage, Tally
 from ..algorithms.steps import Progress
 from .courier import Courier, SideInputFn, count
 
@@ -39,7 +39,7 @@ class RunParallelPass(beam.PTransform):
         progress, shards = input_or_inputs
         stage, courier, so_far = self._stage, self._courier, AsSingleton(aside(progress))
         tallies = shards | "Scan" >> beam.ParDo(_Scan(stage, courier), so_far)
-        for level in range(merge_levels(self._shards)):
+        for level in range(stage.merge_levels(self._shards)):
             groups = tallies | f"Key{level}" >> beam.Map(_by_group)
             groups |= f"Group{level}" >> beam.GroupByKey()
             tallies = groups | f"Merge{level}" >> beam.ParDo(_Merge(stage, courier), so_far)
@@ -55,7 +55,7 @@ class _Scan(SideInputFn):
         progress = self.side(so_far)
         if self._stage.is_due(progress):
             tally = self._stage.scan(progress, self.courier.unpack(element[1]))
-            count("rows_read" if self._stage.own_tasks is None else "task_rows", tally.rows)
+            count("rows_read" if self._stage.reads_input else "task_rows", tally.rows)
             yield element[0], self.courier.send(tally)
 
 

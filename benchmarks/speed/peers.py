@@ -1,9 +1,10 @@
-"""One run of a peer, in the peers' own environment: `peers.py NAME FOLDER`.
+"""One run of a peer, in the peers' own environment: `peers.py NAME FOLDER [MORE]`.
 
 It prints the picks and the seconds of the call. Putting the data into the form that the peer
 takes is not timed; building its objective from that form is.
 """
 
+import heapq
 import json
 import sys
 import time
@@ -49,6 +50,58 @@ def apricot(folder: Path) -> Call:
     return lambda: call(letters, 100)
 
 
+def faiss(folder: Path, name: str, budget: str) -> Call:
+    """An inverted file of √n lists, of which each row searches 8 for 50 neighbours; then greedy."""
+    import faiss
+    import numba
+
+    greedy = numba.njit(_lazy_greedy)
+
+    def call(vectors: np.ndarray, budget: int) -> list[int]:
+        unit, (rows, width) = vectors.copy(), vectors.shape
+        faiss.normalize_L2(unit)
+        lists, metric = int(rows**0.5), faiss.METRIC_INNER_PRODUCT
+        index = faiss.IndexIVFFlat(faiss.IndexFlatIP(width), width, lists, metric)
+        index.train(unit)
+        index.add(unit)
+        index.nprobe = 8
+        similarities, neighbours = index.search(unit, 50)
+        return greedy(neighbours, similarities, budget)
+
+    vectors = np.load(folder / f"{name}.npy")
+    call(vectors[:12_000], 1000)
+    return lambda: call(vectors, int(budget))
+
+
+def _lazy_greedy(neighbours: np.ndarray, similarities: np.ndarray, budget: int) -> list[int]:
+    """Every row starts at the similarity of its last neighbour."""
+    rows, count = neighbours.shape
+    best, starts = np.maximum(similarities[:, -1], 0), np.zeros(rows + 1, np.int64)
+    for candidate in neighbours.ravel():
+        starts[candidate + 1] += candidate >= 0
+    starts = starts.cumsum()
+    ends, served, offers = starts[:-1].copy(), np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    for row in range(rows):
+        for place in range(count):
+            candidate = neighbours[row, place]
+            if candidate >= 0:
+                served[ends[candidate]], offers[ends[candidate]] = row, similarities[row, place]
+                ends[candidate] += 1
+    heap, picks = [(-np.inf, candidate, -1) for candidate in range(rows)], [0][:0]
+    while len(picks) < budget:
+        _, candidate, asked_at = heapq.heappop(heap)
+        gain = 0.0
+        for entry in range(starts[candidate], ends[candidate]):
+            rise = max(offers[entry] - best[served[entry]], 0.0)
+            gain += rise
+            best[served[entry]] += rise * (asked_at == len(picks))
+        if asked_at == len(picks):
+            picks.append(candidate)
+        else:
+            heapq.heappush(heap, (-gain, candidate, len(picks)))
+    return picks
+
+
 def _cascade_graph(folder: Path) -> object:
     from pynetim import IMGraph
 
@@ -72,7 +125,7 @@ def opim(folder: Path) -> Call:
 
 
 if __name__ == "__main__":
-    prepared = globals()[sys.argv[1]](Path(sys.argv[2]))
+    prepared = globals()[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
     began = time.perf_counter()
     picks = [int(pick) for pick in prepared()]
     print(json.dumps({"call": time.perf_counter() - began, "picks": picks}))

@@ -13,6 +13,7 @@ import click
 from ...formats.options import ReadOptions
 from ..api import evaluate, select
 from ..objectives import objective_class
+from ..result import as_text
 from ..settings import Batch, Common, Goal, Launch, Method
 from .flags import Command
 
@@ -54,5 +55,5 @@ def _print_result(
         result = call(objective, list(inputs), beam_options=beam_options, **options)
     if (seconds := time.monotonic() - began) > _WORTH_TIMING:
         logging.getLogger("ksieve").info("done in %.0f s", seconds)
-    text = result.to_json() if as_json else str(result)
+    text = result.to_json() if as_json else as_text(result, sys.stdout.isatty())
     click.echo(text.encode(errors="backslashreplace"))

@@ -27,6 +27,7 @@ must take one pass.
       --subscription projects/my-project/subscriptions/docs
 """
 _OWN_HELP = {
+    "budget": "The most picks or, with costs, the most total cost.",
     "id": "Column of ids. Required.",
     "vector": "Column of vectors. Default: vector.",
     "columns": "Columns of numbers, in place of a vector.",
@@ -50,7 +51,14 @@ def watch_command(objective: str) -> click.Command:
     command.algorithms = ["auto", *streaming]
     for flag in command.params:
         assert isinstance(flag, click.Option)
-        flag.hidden = flag.name in (*NEED_MORE_PASSES, "noise", "item", "type")
+        flag.hidden = flag.name in (
+            *NEED_MORE_PASSES,
+            "noise",
+            "item",
+            "type",
+            "assign",
+            "keep_all",
+        )
         flag.help = _OWN_HELP.get(flag.name or "", flag.help)
     return command
 

@@ -3,12 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pyarrow as pa
 
+from ...algorithms.auto import Auto
 from ...algorithms.steps import Progress, Shard, Step
 from ...formats.columns import Column, folded
 from ...formats.options import ReadOptions
@@ -16,6 +17,7 @@ from ...formats.scratch import Scratch
 from ...formats.tables import Table
 from ...oracles.base import BlockOracle
 from ...oracles.errors import InputError
+from ..result import Portrait
 from ..settings import Common, Goal
 
 
@@ -28,17 +30,37 @@ class Context:
     scratch: Scratch
     goal: Goal | None = None
     picks: pa.Table | None = None
+    #: In a user's own pipeline, where `scratch` is the launcher's alone: one that workers share.
+    spool: Scratch | None = None
+    #: Under --keep-all, the input's columns, once a table has been opened.
+    all_columns: Sequence[str] | None = None
+
+    @property
+    def kept(self) -> tuple[str, ...]:
+        """The columns that travel along with the elements."""
+        if not self.common.keep_all:
+            return tuple(dict.fromkeys(self.common.keep))
+        if self.all_columns is None:
+            raise InputError("--keep-all needs a table; for a stream, name the columns with --keep")
+        return tuple(self.all_columns)
+
+    def of_table(self, table: Table) -> "Context":
+        return self if self.all_columns is not None else replace(self, all_columns=table.columns)
 
 
 def attribute_columns(context: Context) -> list[Column]:
     """What every element of a table may have: its costs, then the columns to keep."""
     costs = [Column(name, "number", "positive") for name in context.common.cost]
-    return [*costs, *(Column(name, "any") for name in dict.fromkeys(context.common.keep))]
+    return [*costs, *(Column(name, "any") for name in context.kept)]
 
 
 @dataclass(frozen=True)
 class Score:
-    """A selection's worth in the user's units. `gains` has the included picks first."""
+    """A selection's worth in the user's units. `gains` has the included picks first.
+
+    sample: the number of rows that the picks were chosen on, if those were not all.
+    weights, assignments: how many rows each pick stands for, and each row's pick.
+    """
 
     value: float
     gains: np.ndarray
@@ -46,6 +68,12 @@ class Score:
     interval: tuple[float, float] | None = None
     confidence: float | None = None
     scored_on: str | None = None
+    random_value: float | None = None
+    notes: tuple[str, ...] = ()
+    sample: int | None = None
+    weights: np.ndarray | None = None
+    assignments: pa.Table | None = None
+    portrait: Portrait | None = None
 
 
 class Scorer:
@@ -62,7 +90,15 @@ class Scorer:
         if bound is not None and problem.included:
             bound = problem.oracle.round_bound(problem.included.value + bound)
         bound = None if bound is None else problem.oracle.offset + bound
-        return Score(problem.oracle.offset + math.fsum(gains), gains, bound)
+        score = Score(problem.oracle.offset + math.fsum(gains), gains, bound)
+        if progress.baseline is None:
+            return score
+        random = problem.oracle.offset + problem.included.value + progress.baseline.gain
+        return replace(score, random_value=random)
+
+
+#: An objective's own steps for `auto`, in place of the usual passes.
+AutoSteps = Callable[[Auto], list[Step]]
 
 
 @dataclass(frozen=True)
@@ -76,6 +112,7 @@ class Elements:
     scorer: Scorer = field(default_factory=Scorer)
     #: Runs in the launcher once the job has succeeded, while the scratch folder is still there.
     after_job: Callable[[], None] | None = None
+    auto: AutoSteps | None = None
 
 
 class Objective(ABC):

@@ -74,6 +74,7 @@ class CoverageObjective(RowObjective):
         if not (self.item and self.id):
             return super().prepare(source, context)
         table = open_table(source, context.reading, context.scratch)
+        context = context.of_table(table)
         columns = [Column(self.id, "id"), *self.columns_of(table, context)]
         long = LongTable.load(table, columns, context)
         types, kinds = (table.resolve(self.item),), np.zeros(len(long.owners), np.int32)

@@ -62,6 +62,7 @@ class SensorEntropy(Objective):
 
     def prepare(self, source: Any, context: Context) -> Elements:
         table = open_table(source, context.reading, context.scratch)
+        context = context.of_table(table)
         names, widths = zip(*_parse_measures(self.measures), strict=True)
         types = tuple(table.resolve(name) for name in names)
         check_types(types)

@@ -88,7 +88,7 @@ class LongTable:
 
     def block(self, payload: Sequence[pa.Array], types: Sequence[str], context: Context) -> Block:
         """The elements. Their costs must agree in all their rows; kept columns are the first's."""
-        cost, keep = context.common.cost, list(dict.fromkeys(context.common.keep))
+        cost, keep = context.common.cost, list(context.kept)
         check_cost_columns(cost, types)
         block = Block(np.arange(len(self.ids)), tuple(payload), self.ids)
         if not cost and not keep:

@@ -34,7 +34,7 @@ class Graph:
     source: Any
 
     def nodes(self, payload: Sequence[pa.Array], types: Sequence[str], context: Context) -> Block:
-        if context.common.keep:
+        if context.common.keep or context.common.keep_all:
             raise InputError("--keep needs a table of elements; a graph's nodes have no columns")
         block = Block(np.arange(self.links.nodes), tuple(payload), self.edges.nodes)
         common = context.common

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...algorithms.steps import Step
+from ...algorithms.steps import Shard, Step
 from ...formats.bad_rows import BadRowLog
 from ...formats.columns import Column, Raw, convert
 from ...formats.scratch import Stored
@@ -18,7 +18,7 @@ from ...oracles.arrays import to_numpy
 from ...oracles.base import BlockOracle
 from ...oracles.blocks import Block
 from ..options import option
-from .base import Context, Elements, Objective, Scorer, attribute_columns
+from .base import AutoSteps, Context, Elements, Objective, Scorer, attribute_columns
 from .lookup import Lookup, check_cost_columns, cost_lookup, lacks_cost
 from .shards import shards_of
 
@@ -36,6 +36,12 @@ class Design:
     payload: Payload
     before: Sequence[Step] = ()
     scorer: Scorer = field(default_factory=Scorer)
+    auto: AutoSteps | None = None
+
+    def elements(self, shards: Sequence[Shard], cost_per_type: bool) -> Elements:
+        return Elements(
+            self.oracle, shards, cost_per_type, self.before, self.scorer, auto=self.auto
+        )
 
 
 @dataclass(frozen=True)
@@ -62,13 +68,14 @@ class RowObjective(Objective):
 
     def prepare(self, source: Any, context: Context) -> Elements:
         table = open_table(source, context.reading, context.scratch, self.layout)
+        context = context.of_table(table)
         columns = self.columns_of(table, context)
         design = self.design(table, context)
         encoder = Encoder(self, design, context)
         splits = table.splits([*columns, *encoder.own_columns])
         reader = _SplitReader(encoder, tuple(column.name for column in columns))
         shards = shards_of(splits, [split.rows for split in splits], reader)
-        return Elements(design.oracle, shards, encoder.cost_per_type, design.before, design.scorer)
+        return design.elements(shards, encoder.cost_per_type)
 
     def table_columns(self, table: Table, context: Context) -> list[Column]:
         return [*self.own_columns(context), *self.columns_of(table, context)]
@@ -91,7 +98,7 @@ class Encoder:
         lookup = cost_lookup(common.costs, self._types, context)
         self._lookup: Stored[Lookup] | None = lookup and context.scratch.store(lookup, cache=True)
         self._payload, self._id = design.payload, objective.id
-        self._cost, self._keep = common.cost, tuple(dict.fromkeys(common.keep))
+        self._cost, self._keep = common.cost, context.kept
         self._log = BadRowLog(context.scratch, context.reading.skip_bad_rows, "rows", "elements")
         self.own_columns = objective.own_columns(context)
         self.cost_per_type = (lookup.values.shape[1] if lookup else len(common.cost)) > 1

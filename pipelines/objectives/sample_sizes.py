@@ -10,6 +10,7 @@ import numpy as np
 from ...oracles.blocks import BLOCK_ROWS, Block
 from ...oracles.cascades import Network, Samples
 from ...oracles.hashing import Stream, codes, mix
+from ..options import Share
 from .base import Context
 from .limits import MOST_SAMPLES
 
@@ -79,6 +80,8 @@ def _likely_picks(nodes: Block, context: Context) -> int:
     assert goal is not None
     if goal.budget is None:
         return sum(most for _, most in goal.limits)
+    if isinstance(goal.budget, Share):
+        return math.ceil(goal.budget.fraction * len(nodes))
     if nodes.costs is None or not len(nodes):
         return int(min(goal.budget, len(nodes)))
     return math.ceil(min(goal.budget / float(np.median(nodes.costs)), len(nodes)))

@@ -160,12 +160,16 @@ class FreshScorer(Scorer, TaskPass[np.ndarray]):
         # Every pick reaches at least itself.
         low, high = (max(picks, self.nodes * end) for end in _wilson(int(hits.sum()), total))
         value = self.nodes * float(hits.sum()) / total
-        bound = super().score(progress).upper_bound
+        seen = super().score(progress)
+        bound, random = seen.upper_bound, seen.random_value
+        # Random picks do not fit the samples that chose the others, so those can score them.
+        random = random and random * self.nodes / self.selected_on
         if bound is not None and (picks or progress.problem.constraint.has_room):
             bound = max(value, self.nodes * min(1, _most_expected(bound) / self.selected_on))
         interval = (min(low, value), high) if picks else (0, 0)
         scored_on = f"{total:,} fresh samples" if picks else None
-        return Score(value, hits * self.nodes / total, bound, interval, _CONFIDENCE, scored_on)
+        gains = hits * self.nodes / total
+        return Score(value, gains, bound, interval, _CONFIDENCE, scored_on, random)
 
 
 def _wilson(hits: int, total: int) -> tuple[float, float]:

@@ -15,6 +15,8 @@ from ksieve.oracles.blocks import Block
 from ksieve.oracles.facility import Facility
 from ksieve.oracles.hashing import codes, draw, draws
 from ksieve.oracles.item_marks import ItemMarks
+from ksieve.oracles.points import unit_points
+from ksieve.oracles.space import Space
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (9, 33, 5), (530, 1100, 70)])
@@ -23,7 +25,7 @@ def test_facility_gains_match_numpy_and_do_not_depend_on_the_batch(shape, monkey
     vectors, reference = random.normal(size=(rows, width)), random.normal(size=(size, width))
     unit = [each / np.linalg.norm(each, axis=1, keepdims=True) for each in (vectors, reference)]
     cosines = unit[0] @ unit[1].T
-    oracle = pickle.loads(pickle.dumps(Facility(reference, "cosine")))
+    oracle = pickle.loads(pickle.dumps(Facility(Space("cosine", width), unit_points(reference))))
     block, state = Block(np.arange(rows), (make_vectors(vectors),)), oracle.empty()
     oracle.add(state, block, 0, 0)
     monkeypatch.setattr(threads, "_threads", 3)

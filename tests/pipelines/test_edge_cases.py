@@ -221,7 +221,7 @@ def test_greedy_on_input_too_large_for_a_table_picks_and_counts_the_same(monkeyp
 
 
 def test_a_reference_is_refused_by_the_rows_that_it_would_really_hold(monkeypatch):
-    monkeypatch.setattr("ksieve.pipelines.objectives.facility.MOST_REFERENCE_BYTES", 400)
+    monkeypatch.setattr("ksieve.pipelines.facility.survey.MOST_REFERENCE_BYTES", 400)
     assert select("facility", np.eye(10), budget=1, reference=10**9).scored_on == "all 10 rows"
     with pytest.raises(InputError, match="11 × 11.*over the limit"):
         select("facility", np.eye(11), budget=1, reference=10**9)

@@ -112,14 +112,13 @@ def test_a_reading_without_a_site_is_refused_and_a_blank_row_is_not():
         entropy_of([("a", 0, 0), (None, 1, 50)], ["a"])
 
 
-def test_facility_samples_a_uniform_reference_whatever_the_blocks(monkeypatch):
+def test_facility_chooses_on_a_sample_whatever_the_blocks_and_scores_on_all_rows(monkeypatch):
     vectors = np.repeat(np.eye(2), [3000, 1000], axis=0)
     whole = select("facility", vectors, budget=1, reference=1000)
-    assert whole.scored_on == "a sample of 1,000 rows"
-    assert whole.value == pytest.approx(0.75, abs=0.04)
-    assert select("facility", vectors, budget=1).scored_on == "all 4,000 rows"
+    assert (whole.scored_on, whole.value, whole.confidence) == ("all 4,000 rows", 0.75, 0.99)
+    assert 0.75 < whole.upper_bound < 0.85
     shrink(monkeypatch, 130)
-    assert select("facility", vectors, budget=1, reference=1000).value == whole.value
+    assert select("facility", vectors, budget=1, reference=1000).upper_bound == whole.upper_bound
 
 
 def test_facility_takes_its_reference_from_a_file(tmp_path):

@@ -1,0 +1,52 @@
+"""The last step on the graph: it finds the picks in the input, for their ids and kept columns."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...algorithms.problem import Baseline, Selection
+from ...algorithms.steps import ParallelPass, Progress
+from ...oracles.blocks import Block
+from .coverage import Measured, OnSample
+from .run import Run
+
+
+class Fetch(ParallelPass[Block]):
+    """It fetches the worst-served rows too. Picks keep their vectors until they are measured."""
+
+    label = "fetching the picks"
+    sees_excluded = True
+
+    def needed(self, progress: Progress) -> bool:
+        return isinstance(progress.carry, Run)
+
+    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Block:
+        run: Run = progress.carry
+        wanted, found = run.positions, []
+        if run.measured:
+            wanted = np.append(wanted, run.measured.coverage.worst.positions)
+        wanted = np.sort(np.append(wanted, np.iinfo(np.int64).max))
+        for block in blocks:
+            places = wanted.searchsorted(block.positions)
+            block = replace(block, payload=()) if run.measured else block
+            found.append(block.where(wanted[places] == block.positions))
+        return Block.concat(found)
+
+    def merge(self, progress: Progress, summaries: Iterable[Block]) -> Block:
+        return Block.concat(summaries)
+
+    def decide(self, progress: Progress, summary: Block) -> Progress:
+        run, problem, found = progress.carry, progress.problem, Block.union([summary])
+        run.scratch.remove()
+        picks = found.take(found.positions.searchsorted(run.positions))
+        selection = Selection(picks, np.zeros(len(picks), np.int64), np.zeros(len(picks)))
+        progress = replace(progress, selection=selection)
+        if not isinstance(run.measured, Measured):
+            return replace(progress, baseline=Baseline(run.drawn, 0.0), carry=OnSample())
+        coverage = run.measured.coverage
+        worst = found.take(found.positions.searchsorted(coverage.worst.positions))
+        coverage = replace(coverage, worst=replace(worst, payload=coverage.worst.payload))
+        included = replace(problem.included, block=replace(problem.included.block, payload=()))
+        measured = replace(run.measured, coverage=coverage)
+        return replace(progress, problem=replace(problem, included=included), carry=measured)

@@ -1,0 +1,219 @@
+"""Scores the picks on all rows, and audits what the search missed on rows drawn only now."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.confidence import most_total
+from ...algorithms.steps import Progress
+from ...oracles.arrays import to_numpy
+from ...oracles.facility import ROUNDING
+from ...oracles.hashing import Stream, draws
+from ...oracles.nearest import Records, Service, served_by, tiles
+from ...oracles.points import Points
+from .coverage import Coverage, Measured
+from .run import GraphStep, Nodes, Pace, Run, S
+from .search import Offered, visits
+from .survey import sampled
+
+AUDITED_ROWS = 1024
+#: Multiply-adds up to which every row meets every pick, when rows are assigned.
+ASSIGNING_WORK = 4e12
+_FEWEST_RANDOM_ROWS, _RANDOM_WORK = 2048, 5e9
+
+
+@dataclass(frozen=True, eq=False)
+class _Audited:
+    """Rows drawn by how much they could have missed, the amount `known` of each, and their cells.
+
+    scales: the rows that each stands for, over its chance. is_sure: that chance is 1.
+    step: the most that a row which was left to chance adds to the estimate.
+    """
+
+    points: Points
+    known: np.ndarray
+    scales: np.ndarray
+    is_sure: np.ndarray
+    probes: np.ndarray
+    step: float
+
+    @classmethod
+    def drawn(
+        cls,
+        points: Points,
+        nodes: Nodes,
+        known: np.ndarray,
+        probes: np.ndarray,
+        luck: np.ndarray,
+        wanted: float,
+    ) -> "_Audited":
+        room = nodes.weights * np.maximum(points.ceilings() - known, 0)
+        step = float(room.sum()) / max(wanted, 1)
+        chances = np.minimum(room / (step or 1), 1)
+        rows = np.flatnonzero(luck < chances)
+        scales, is_sure = nodes.weights[rows] / chances[rows], chances[rows] == 1
+        return cls(points.take(rows), known[rows], scales, is_sure, probes[rows], step)
+
+    @classmethod
+    def joined(cls, run: Run, parts: Sequence["_Audited"]) -> "_Audited":
+        names = "known", "scales", "is_sure", "probes"
+        arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+        points = run.joined([part.points for part in parts])
+        return cls(points, *arrays, max(part.step for part in parts))
+
+    def most_missed(self, best: np.ndarray) -> float:
+        terms = self.scales * np.maximum(best - self.known, 0)
+        return float(terms[self.is_sure].sum()) + most_total(terms[~self.is_sure], self.step)
+
+
+class _Scored(NamedTuple):
+    """Of a part or of all: how rows are served, their prices' total, and the rows to audit."""
+
+    coverage: Coverage
+    prices: float
+    for_bound: _Audited | None
+    for_value: _Audited | None
+
+
+class _OnAllRows(GraphStep[S]):
+    def needed(self, progress: Progress) -> bool:
+        return super().needed(progress) and progress.carry.method.serves_all
+
+
+@dataclass(frozen=True)
+class Measure(_OnAllRows[_Scored]):
+    """Every row meets the first picks, and the later ones in its nearest cells."""
+
+    assigns: bool
+
+    label = "scoring on all rows"
+
+    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Scored:
+        points, nodes, picks = (
+            run.points(index),
+            run.nodes(index),
+            np.append(run.included, run.picks),
+        )
+        work = run.size * len(picks) * sampled(progress.problem).survey.points.work
+        meets_all = len(picks) == len(run.leaders) or run.cells.are_all_searched
+        meets_all = meets_all or (self.assigns and work <= ASSIGNING_WORK)
+        probes, rows = (run.scratch.load(f"{name}/{index}") for name in ("probes", "rows"))
+        service = Service(nodes.weights, len(picks)).see_all(points, run.leaders)
+        if len(picks) > len(run.leaders):
+            service.climb(_later_picks(run, points, None if meets_all else probes, service, pace))
+        owners = to_numpy(rows.payload[0])
+        coverage = Coverage.of(rows, owners, service, points.ceilings(), self.assigns)
+        names = run.scratch.names(f"prices/{index}")
+        prices = np.max([np.zeros(len(points)), *map(run.scratch.load, names)], 0)
+
+        def audited(known: np.ndarray, draw: int) -> _Audited:
+            luck = draws(nodes.rows.positions, progress.problem.seed, Stream.AUDIT, draw)
+            wanted = AUDITED_ROWS * len(points) / run.size
+            return _Audited.drawn(points, nodes, known, probes, luck, wanted)
+
+        for_bound = None if run.cells.are_all_searched else audited(prices / nodes.weights, 0)
+        for_value = None if meets_all else audited(np.maximum(service.best, 0), 1)
+        return _Scored(coverage, float(prices.sum()), for_bound, for_value)
+
+    def decide(self, progress: Progress, summary: list[_Scored]) -> Progress:
+        run: Run = progress.carry
+        coverages, prices, *audited = zip(*summary, strict=True)
+        joined = (_Audited.joined(run, parts) if parts[0] else None for parts in audited)
+        scored = _Scored(Coverage.joined(coverages), sum(prices), *joined)
+        return replace(progress, carry=replace(run, measured=scored))
+
+
+def _later_picks(
+    run: Run, points: Points, probes: np.ndarray | None, service: Service, pace: Pace
+) -> Records:
+    """Those after the leaders that serve a row better: in its `probes`, or else anywhere."""
+    records, picks = Records(service.best.copy(), 24), np.append(run.included, run.picks)
+
+    def offered(part: int) -> Offered:
+        own = picks - run.firsts[part]
+        ranks = np.flatnonzero((own >= 0) & (picks < run.firsts[part + 1]))
+        ranks, starts = ranks[ranks >= len(run.leaders)], run.nodes(part).starts
+        cells = starts.searchsorted(own[ranks], "right") - 1
+        order = np.argsort(cells, kind="stable")
+        ends = cells[order].searchsorted(np.arange(len(starts) + 1))
+        return own[ranks[order]], ranks[order], ends[:-1], ends[1:]
+
+    for tile in () if probes is None else visits(run, points, probes, offered, pace):
+        records.see(*tile)
+    for part in range(run.cells.parts) if probes is None else ():
+        ranks = np.sort(offered(part)[1])
+        for tile in tiles(points, np.arange(len(points)), run.points_of(picks[ranks]), ranks):
+            records.see(*tile)
+        pace.reach((part + 1) / run.cells.parts)
+    return records
+
+
+class _Found(NamedTuple):
+    """In one part, the best that sampled rows find: of candidates, of picks, of random picks.
+
+    drawn_ceiling: the total of the rows that are themselves random picks.
+    """
+
+    candidates: np.ndarray
+    picks: np.ndarray
+    drawn: np.ndarray
+    drawn_ceiling: float
+
+
+class Audit(_OnAllRows[_Found]):
+    """The sampled rows meet everything, cell by cell. It leaves a `Measured` in the run."""
+
+    label = "auditing the search"
+
+    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Found:
+        scored: _Scored = run.measured
+        points, nodes = run.points(index), run.nodes(index)
+        candidates = picks = np.empty(0)
+        if audited := scored.for_bound:
+            service = Service(np.zeros(len(audited.points)), 1)
+            for place, ends in enumerate(zip(nodes.starts, nodes.stops, strict=True)):
+                # What a row left out of its list in the cells that it searched is under its floor.
+                rows = np.flatnonzero((audited.probes != run.cells.cuts[index] + place).all(1))
+                others = points.take(np.arange(*ends))
+                for tile in tiles(audited.points, rows, others, np.zeros(len(others), np.int64)):
+                    service.see(*tile)
+                pace.reach(0.7 * place / len(nodes.starts))
+            candidates = service.best
+        own = slice(*run.firsts[index : index + 2])
+        if audited := scored.for_value:
+            picks = _best(audited.points, points, run.marks(run.included, run.picks)[own])
+        rows, is_drawn = run.scratch.load(f"rows/{index}"), run.marks(run.included)[own]
+        drawn = to_numpy(rows.payload[0])[np.isin(rows.positions, run.drawn.positions)]
+        is_drawn[drawn], ceiling = True, float(points.ceilings()[drawn].sum())
+        return _Found(candidates, picks, _best(_for_random(progress), points, is_drawn), ceiling)
+
+    def decide(self, progress: Progress, summary: list[_Found]) -> Progress:
+        run: Run = progress.carry
+        scored: _Scored = run.measured
+        candidates, picks, drawn = (np.max([part[at] for part in summary], 0) for at in range(3))
+        ceiling, bound = scored.coverage.ceiling, scored.prices + run.scores
+        bound += scored.for_bound.most_missed(candidates) if scored.for_bound else 0.0
+        bound *= 1 + ROUNDING
+        unseen = scored.for_value.most_missed(picks) if scored.for_value else None
+        ceilings = _for_random(progress).ceilings()
+        lacking = np.maximum(ceilings - np.maximum(drawn, 0), 0).sum() / (ceilings.sum() or 1)
+        random = ceiling - lacking * (ceiling - sum(part.drawn_ceiling for part in summary))
+        measured = Measured(
+            scored.coverage, run.leaders, random, unseen, bound, not scored.for_bound
+        )
+        return replace(progress, carry=replace(run, measured=measured))
+
+
+def _best(sample: Points, points: Points, marked: np.ndarray) -> np.ndarray:
+    return served_by(sample, points.take(np.flatnonzero(marked))).best
+
+
+def _for_random(progress: Progress) -> Points:
+    """Rows of the survey that are not random picks, as many as can meet all of those."""
+    survey, drawn = sampled(progress.problem).survey, progress.carry.drawn
+    picks = max(1, len(drawn) + len(progress.problem.included))
+    count = max(_FEWEST_RANDOM_ROWS, int(_RANDOM_WORK / picks / survey.points.work))
+    rows = survey.first(len(survey.sample))
+    return survey.points.take(rows[~np.isin(survey.sample.keys[rows], drawn.keys)][:count])

@@ -1,0 +1,223 @@
+"""The figures of `facility`, which are about all rows whatever the picks were chosen on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ...algorithms.confidence import CONFIDENCE, least_total
+from ...algorithms.steps import ParallelPass, Progress, Step
+from ...oracles.arrays import to_numpy
+from ...oracles.blocks import Block
+from ...oracles.facility import ROUNDING, Facility
+from ...oracles.hashing import Stream, draws
+from ...oracles.nearest import Neighbours, served_by, tiles
+from ...oracles.points import Points
+from ..objectives.base import Score, Scorer
+from .coverage import Coverage, Measured, OnSample
+from .method import SAMPLED_ROWS_A_PICK
+from .portrait import portray
+from .survey import SampledFacility, sampled
+
+_FEWEST_RANDOM_ROWS, _RANDOM_WORK = 20_000, 2e10
+_SEARCHED_ROWS = 1024
+# In mean ceilings: what a row may count for in the bound from nearest neighbours.
+_CAPS = 2, 1 / 4, 1 / 32
+
+
+class _Scored(NamedTuple):
+    """How the picks serve some rows.
+
+    random: what random picks give a sample of them, and its ceiling.
+    nearest: for `_searched` rows, their two highest similarities to these.
+    """
+
+    coverage: Coverage
+    random: np.ndarray
+    nearest: np.ndarray
+    cheapest: float
+
+
+@dataclass(frozen=True)
+class AllRowsScorer(Scorer, ParallelPass[_Scored]):
+    """Every row meets every pick, unless the steps on the graph have measured them already."""
+
+    assigns: bool
+
+    label = "scoring on all rows"
+    sees_excluded = True
+
+    def steps(self) -> list[Step]:
+        return [self]
+
+    def needed(self, progress: Progress) -> bool:
+        is_known = isinstance(progress.carry, Measured)
+        return isinstance(progress.problem.oracle, SampledFacility) and not is_known
+
+    def scan(self, progress: Progress, blocks: Iterable[Block]) -> _Scored:
+        problem, oracle = progress.problem, sampled(progress.problem)
+        picks, searched = _points(oracle, progress.picks.block), _searched(progress)
+        drawn = [problem.included.block, progress.baseline.block] if progress.baseline else []
+        drawn = _points(oracle, Block.concat(drawn))
+        wanted = max(_FEWEST_RANDOM_ROWS, _RANDOM_WORK / max(1, len(drawn)) / oracle.reference.work)
+
+        def scored(block: Block) -> _Scored:
+            points = oracle.space.points(block.payload)
+            luck = draws(block.positions, problem.seed, Stream.AUDIT)
+            some = points.take(np.flatnonzero(luck * oracle.survey.rows < wanted))
+            random = np.array([served_by(some, drawn).gains.sum(), some.ceilings().sum()])
+            nearest = Neighbours(len(searched), 2, 0)
+            for tile in tiles(searched, np.arange(len(searched)), points, np.arange(len(points))):
+                nearest.see(*tile)
+            _, sizes, _, values = nearest.lists()
+            values = np.where(np.arange(2) < sizes[:, None], values[:, :2], 0)
+            cheapest = float(problem.constraint.costs(block).min())
+            return _Scored(_coverage(block, points, picks, self.assigns), random, values, cheapest)
+
+        return self.merge(progress, map(scored, blocks))
+
+    def merge(self, progress: Progress, summaries: Iterable[_Scored]) -> _Scored:
+        nothing = np.zeros((len(_searched(progress)), 2), np.float32)
+        total = _Scored(Coverage.joined([]), np.zeros(2), nothing, math.inf)
+        for later in summaries:
+            total = _Scored(
+                Coverage.joined([total.coverage, later.coverage]),
+                total.random + later.random,
+                np.sort(np.hstack([total.nearest, later.nearest]))[:, -2:],
+                min(total.cheapest, later.cheapest),
+            )
+        return total
+
+    def decide(self, progress: Progress, summary: _Scored) -> Progress:
+        oracle, coverage = sampled(progress.problem), summary.coverage
+        random = float(coverage.ceiling * summary.random[0] / (summary.random[1] or 1))
+        leaders = _points(oracle, progress.picks.block)
+        measured = Measured(coverage, leaders, random if progress.baseline else None)
+        if isinstance(progress.carry, OnSample):
+            measured = replace(measured, bound=_neighbours_bound(progress, summary), is_sure=False)
+            return replace(progress, carry=measured)
+        if progress.bound is not None:
+            bound = _reference_bound(progress, progress.bound, coverage)
+            measured = replace(measured, bound=bound, is_sure=oracle.has_all_rows)
+        if oracle.has_all_rows:
+            return replace(progress, carry=measured)
+        return replace(progress, carry=replace(measured, sample=oracle.size), guarantee=None)
+
+    def score(self, progress: Progress) -> Score:
+        oracle, measured = progress.problem.oracle, progress.carry
+        if not isinstance(oracle, SampledFacility):
+            return replace(super().score(progress), scored_on="all 0 rows")
+        coverage, picks = measured.coverage, progress.picks.block
+        unit = oracle.space.unit / coverage.rows
+        gains = coverage.gains.spread(len(picks)) * unit
+        value, most = math.fsum(gains), coverage.ceiling * unit * (1 + ROUNDING)
+        bound = None if measured.bound is None else min(measured.bound * unit, most)
+        interval, notes = None, []
+        if measured.unseen is not None:
+            interval = value, min(value + measured.unseen * unit, max(value, most))
+        if interval and self.assigns:
+            notes.append("Each row has the nearest pick that an approximate search found.")
+        if bound is None and progress.bound is not None:  # There was no room for a pick.
+            bound = value * (1 + ROUNDING)
+        if measured.sample and len(progress.selection) * SAMPLED_ROWS_A_PICK > measured.sample:
+            said = (
+                f"The picks were chosen on a sample of {measured.sample:,} rows, few for so many."
+            )
+            advice = " Plain auto, without --reference, chooses on as many rows as it needs."
+            notes.append(said + advice * (oracle.step is None))
+        score = Score(
+            value,
+            gains,
+            bound,
+            interval,
+            CONFIDENCE if interval or not measured.is_sure else None,
+            f"all {coverage.rows:,} rows",
+            None if measured.random is None else measured.random * unit,
+            tuple(notes),
+            measured.sample,
+        )
+        sample = oracle.survey.first(len(oracle.survey.sample))
+        about = oracle.survey.sample.keys, oracle.survey.points, sample
+        portrait = portray(coverage, oracle.space.unit, picks, measured.leaders, *about)
+        return _with_assignments(replace(score, portrait=portrait), coverage, oracle, picks)
+
+
+@dataclass(frozen=True)
+class GivenReferenceScorer(Scorer):
+    """With a file of reference rows, those are the rows that are served."""
+
+    assigns: bool
+
+    def score(self, progress: Progress) -> Score:
+        oracle, picks = _facility(progress), progress.picks.block
+        score = replace(super().score(progress), scored_on=f"{oracle.size:,} given reference rows")
+        if not self.assigns:
+            return score
+        rows = Block(np.arange(oracle.size), ())
+        coverage = _coverage(rows, oracle.reference, _points(oracle, picks), True)
+        return _with_assignments(score, coverage, oracle, picks)
+
+
+def _reference_bound(progress: Progress, gain: float, coverage: Coverage) -> float:
+    """On all rows, from the most that can be gained on the oracle's reference."""
+    oracle = sampled(progress.problem)
+    unit = oracle.space.unit / coverage.rows
+    bound = oracle.round_bound(progress.problem.included.value + gain) / unit
+    if oracle.has_all_rows:
+        return bound
+    # The optimum is one fixed selection, so the sample's verdict on it is unbiased.
+    step = coverage.highest * coverage.rows / oracle.size if oracle.step is None else oracle.step
+    return coverage.ceiling - least_total(oracle.ceiling / unit - bound, step)
+
+
+def _searched(progress: Progress) -> Points:
+    survey = sampled(progress.problem).survey
+    return survey.points.take(survey.first(_SEARCHED_ROWS * isinstance(progress.carry, OnSample)))
+
+
+def _neighbours_bound(progress: Progress, scored: _Scored) -> float:
+    """A row that is not picked is served no better than by its nearest neighbour."""
+    problem, coverage = progress.problem, scored.coverage
+    picks = min(problem.constraint.capacity / scored.cheapest, problem.constraint.most_picks)
+    picks += len(problem.included)
+    lacking = np.maximum(_searched(progress).ceilings() - scored.nearest[:, 0], 0)
+    scale, caps = coverage.rows / len(lacking), np.multiply(_CAPS, coverage.ceiling / coverage.rows)
+    totals = (
+        least_total(scale * np.minimum(lacking, cap).sum(), scale * cap) - picks * cap
+        for cap in caps
+    )
+    return float(coverage.ceiling - max(totals)) * (1 + ROUNDING)
+
+
+def _facility(progress: Progress) -> Facility:
+    assert isinstance(progress.problem.oracle, Facility)
+    return progress.problem.oracle
+
+
+def _points(oracle: Facility, block: Block) -> Points:
+    if not len(block):
+        return oracle.reference.take(block.positions)
+    return oracle.space.points(block.payload)
+
+
+def _coverage(rows: Block, points: Points, picks: Points, assigns: bool) -> Coverage:
+    service = served_by(points, picks)
+    return Coverage.of(rows, np.arange(len(rows)), service, points.ceilings(), assigns)
+
+
+def _with_assignments(score: Score, coverage: Coverage, oracle: Facility, picks: Block) -> Score:
+    if not coverage.assigned:
+        return score
+    rows = Block.union(coverage.assigned)
+    ranks, best = map(to_numpy, rows.payload)
+    ids = picks.id_array if len(picks) else rows.id_array[:0]
+    columns = {
+        "id": rows.id_array,
+        "pick": ids.take(pa.array(ranks, mask=ranks < 0)),
+        "similarity": best.astype(np.float64) * oracle.space.unit,
+    }
+    weights = coverage.counts.spread(len(picks)).astype(np.int64)
+    return replace(score, weights=weights, assignments=pa.table(columns))

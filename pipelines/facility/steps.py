@@ -1,0 +1,43 @@
+"""The steps of `auto` for `facility`. Each finds out from the survey whether it is needed."""
+
+from dataclasses import dataclass
+
+from ...algorithms.auto import Auto
+from ...algorithms.steps import Progress, Step
+from ...formats.scratch import Scratch
+from . import method
+from .coverage import Measured, OnSample
+from .deal import Deal, LayOutCells, Pack
+from .fetch import Fetch
+from .measure import Audit, Measure
+from .sample import DrawReference, FetchSeeds, MovePicks, SumServed
+from .search import Search
+from .solve import Choose, Improve, Price
+
+_IMPROVING_ROUNDS, _REFINING_ROUNDS = 2, 2
+
+
+@dataclass(frozen=True)
+class AutoOnAllRows:
+    """scratch: None if the workers share no folder. rows: about how many, where that is known."""
+
+    scratch: Scratch | None
+    assigns: bool
+    rows: int | None = None
+
+    def __call__(self, auto: Auto) -> list[Step]:
+        # Beam spends time even on a step that is not needed.
+        if self.rows is not None and self.rows <= method.FEW_CANDIDATES:
+            return auto.steps_if(None)
+        steps: list[Step] = []
+        can_spool = self.scratch is not None
+        if self.scratch is not None:
+            steps += [LayOutCells(self.scratch), Deal(), Pack(), Search(), Choose()]
+            steps += [Improve()] * _IMPROVING_ROUNDS
+            steps += [Price(auto.target), Measure(self.assigns), Audit(), Fetch()]
+        steps += [DrawReference(can_spool), FetchSeeds(), *auto.steps_if(_is_open)]
+        return steps + [SumServed(can_spool), MovePicks()] * min(_REFINING_ROUNDS, auto.passes - 1)
+
+
+def _is_open(progress: Progress) -> bool:
+    return not isinstance(progress.carry, Measured | OnSample)

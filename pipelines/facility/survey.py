@@ -1,0 +1,177 @@
+"""The first pass of `facility`: it counts the rows, finds their centre, and keeps a sample."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.problem import Problem
+from ...algorithms.steps import ParallelPass, Progress
+from ...oracles.blocks import EMPTY, Block
+from ...oracles.errors import InputError
+from ...oracles.facility import Facility
+from ...oracles.hashing import Stream, draws
+from ...oracles.nearest import served_by
+from ...oracles.points import Points
+from ...oracles.space import Moments, Space
+from ..objectives.limits import MOST_REFERENCE_BYTES
+
+USUAL_ROWS, USUAL_BYTES = 20_000, 64 << 20
+_YARDSTICK_ROWS, _MEASURED_ROWS = 512, 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A uniform sample of `rows` rows, in stream order: its ids and costs, and its points.
+
+    chances: the draws that chose it, so that its lowest are a smaller sample.
+    """
+
+    rows: int
+    sample: Block
+    points: Points
+    chances: np.ndarray
+
+    def first(self, count: int) -> np.ndarray:
+        """A smaller sample's rows, in random order."""
+        return np.argsort(self.chances)[:count]
+
+    def importance(self, points: Points) -> np.ndarray:
+        """About 1 on average, and more for a row that is far from most others or counts for much.
+
+        A sample drawn by it does not pass over a small cluster.
+        """
+        ceiling, shortfall = self._means
+        return (points.ceilings() / ceiling + self._shortfalls(points) / shortfall) / 2
+
+    @cached_property
+    def _means(self) -> tuple[float, float]:
+        some = self.points.take(self.first(_MEASURED_ROWS))
+        ceiling = float(some.ceilings().mean()) or 1.0
+        return ceiling, max(float(self._shortfalls(some).mean()), 1e-4 * ceiling)
+
+    def _shortfalls(self, points: Points) -> np.ndarray:
+        best = served_by(points, self.points.take(self.first(_YARDSTICK_ROWS))).best
+        return np.maximum(points.ceilings() - np.maximum(best, 0), 0)
+
+
+class Drawn(NamedTuple):
+    """Rows drawn by importance: their keys and points, and how many rows each stands for."""
+
+    keys: np.ndarray
+    points: Points
+    weights: np.ndarray
+    step: float
+
+
+class SampledFacility(Facility):
+    """Its reference is drawn from the input: the survey's sample, unless another is given.
+
+    step: the most that a reference row which was left to chance adds to the value; None for the
+        survey's sample, where that depends on the largest row of all.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        survey: Survey,
+        drawn: Drawn | None = None,
+    ) -> None:
+        if drawn is None:
+            super().__init__(space, survey.points)
+        else:
+            super().__init__(space, drawn.points, drawn.weights, survey.rows)
+        self.survey, self.step = survey, drawn and drawn.step
+
+    @property
+    def has_all_rows(self) -> bool:
+        return self.size == self.survey.rows
+
+
+def sampled(problem: Problem) -> SampledFacility:
+    assert isinstance(problem.oracle, SampledFacility)
+    return problem.oracle
+
+
+def check_size(rows: int, size: float, what: str) -> None:
+    """`size` is that of one row, in float32 numbers."""
+    if 4 * rows * size > MOST_REFERENCE_BYTES:
+        raise InputError(
+            f"{what} take {4 * rows * size / 2**30:.1f} GiB ({rows:,} × {size:,.0f}), over the "
+            f"limit of {MOST_REFERENCE_BYTES / 2**30:g} GiB"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    sample: Block = EMPTY
+    moments: Moments | None = None
+
+
+@dataclass(frozen=True)
+class TakeSurvey(ParallelPass[_Seen]):
+    """Keeps the rows with the lowest seeded draws: a uniform sample, whatever the shards are."""
+
+    metric: str
+    size: int | None
+    #: Their exact number, where it is known. Most rows then need never be copied.
+    rows: int | None = None
+
+    label = "surveying the rows"
+    sees_excluded = True
+
+    def needed(self, progress: Progress) -> bool:
+        return True
+
+    def scan(self, progress: Progress, blocks: Iterable[Block]) -> _Seen:
+        def seen(block: Block) -> _Seen:
+            moments = Moments.of(block.payload) if self.metric == "euclidean" else None
+            return _Seen(replace(block, kept=None), moments)
+
+        return self.merge(progress, map(seen, blocks))
+
+    def merge(self, progress: Progress, summaries: Iterable[_Seen]) -> _Seen:
+        held, moments, bar, size = [], None, 1.0, 0
+
+        def chances(block: Block) -> np.ndarray:
+            return draws(block.positions, progress.problem.seed, Stream.REFERENCE)
+
+        for seen in summaries:
+            if seen.moments:
+                moments = moments + seen.moments if moments else seen.moments
+            if not len(seen.sample):
+                continue
+            size = self._size(seen.sample)
+            if self.rows:
+                bar = min(bar, (size + 8 * math.sqrt(size) + 40) / self.rows)
+            held.append(seen.sample)
+            drawn = np.concatenate([chances(block) for block in held])
+            if len(drawn) > size:
+                bar = min(bar, np.partition(drawn, size - 1)[size - 1])
+            for index, block in enumerate(held):
+                if (chances(block) <= bar).mean() < 0.9:
+                    held[index] = block.where(chances(block) <= bar)
+            held = [Block.concat(held)] if len(held) > 32 else held
+            held = list(filter(len, held))
+        return _Seen(Block.concat(block.where(chances(block) <= bar) for block in held), moments)
+
+    def _size(self, block: Block) -> int:
+        if len(block.payload) > 1:
+            return self.size or USUAL_ROWS
+        width = block.payload[0].type.list_size
+        size = self.size or max(1, min(USUAL_ROWS, USUAL_BYTES // (4 * width)))
+        check_size(size, width, "the reference rows")
+        return size
+
+    def decide(self, progress: Progress, summary: _Seen) -> Progress:
+        sample, problem = summary.sample, progress.problem
+        if not len(sample):
+            return progress
+        space = Space.of(self.metric, sample.payload, summary.moments)
+        chances = draws(sample.positions, problem.seed, Stream.REFERENCE)
+        about, points = replace(sample, payload=()), space.points(sample.payload)
+        oracle = SampledFacility(space, Survey(progress.elements or 0, about, points, chances))
+        return replace(progress, problem=replace(problem, oracle=oracle))
