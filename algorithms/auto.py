@@ -27,6 +27,7 @@ _MOST_PASSES = 50
 USUAL_TARGET = 0.99
 # A pass that moves the lead and the certified share by less than these is the last.
 _LEAST_RISE, _LEAST_PROGRESS, _LEAST_SURPRISE = 5e-4, 1e-3, 5e-3
+_LEADS = 10
 
 
 @dataclass(frozen=True)
@@ -130,8 +131,9 @@ class _Pass(ParallelPass[Shortlist]):
         goes_on = promising and not last and certified < target
         prices, hoped_for = search.prices, 0.0
         if pool and (goes_on or not self.index):
-            goal = 1.0 if whole else target + (1 - target) / (2 if self.index else 8)
-            prices, hoped_for = tune(problem, pool, picked, origin + (picked.value - origin) / goal)
+            share = 0.0 if whole else (1 - target) * (1 / 2 if self.index else 7 / 8)
+            enough = picked.value + _slack(picked.value, origin, share)
+            prices, hoped_for = tune(problem, pool, picked, enough)
             if not self.index and oracle.certifiable:
                 # No element outside the pool scores more at any prices than it did on its own.
                 scores = oracle.all_gains(prices.state, summary.block)
@@ -165,6 +167,14 @@ class _Pass(ParallelPass[Shortlist]):
         bound = bound_at(problem, prices.constant, scored.block, scored.scores, scored.outside)
         bound = oracle.round_bound(min(bound, max(0, oracle.ceiling - problem.included.value)))
         return bound if known is None else min(bound, known)
+
+
+def _slack(value: float, origin: float, share: float) -> float:
+    """How far over the value the pool's own bound may stay: `share` of itself, in general.
+
+    Where the lead is a small part of the value, finer prices are needed to find what is lacking.
+    """
+    return min(value, _LEADS * max(0.0, value - origin)) * share / (1 - share)
 
 
 def _score(problem: Problem, search: _Search, block: Block) -> Shortlist:

@@ -41,11 +41,18 @@ class PairQueue:
         return pairs, gains, keys
 
 
-def greedy_on_table(offers: Offers, room: Room) -> tuple[np.ndarray, np.ndarray, int]:
-    """Lazy greedy: the pairs picked, their gains, and the number of queries."""
+def greedy_on_table(
+    offers: Offers, room: Room, best: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Lazy greedy: the pairs picked, their gains, and the number of queries.
+
+    best: each column's best offer so far. It is kept up to date, so that a later call can go on.
+    """
     offsets, columns, values, width, scale = offers
-    best = np.zeros(width, values.dtype)
-    pairs, gains, queries = _greedy(offsets, columns, values, best, *room.arrays, room.taken)
+    stale = -int(best is not None)
+    best = np.zeros(width, values.dtype) if best is None else best
+    table = offsets, columns, values
+    pairs, gains, queries = _greedy(*table, best, *room.arrays, room.taken, stale)
     return pairs, gains / scale, queries
 
 
@@ -103,10 +110,11 @@ def _greedy(
     left: np.ndarray,
     room: float,
     taken: np.ndarray,
+    first_asked: int,
 ) -> tuple[np.ndarray, np.ndarray, int]:
     count, types = len(costs), len(members)
     gains, densities = np.zeros(count), np.zeros(count)
-    asked_at, numbers = np.zeros(count, np.int64), np.empty(count, np.int64)
+    asked_at, numbers = np.full(count, first_asked), np.empty(count, np.int64)
     queries, cheapest = 0, np.inf
     for pair in range(count):
         numbers[pair] = pair

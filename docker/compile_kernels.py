@@ -35,5 +35,8 @@ JOBS = [
 for objective, data, options in JOBS:
     for algorithm in ("auto", "dstream", "rstream"):
         select(objective, data, budget=4, algorithm=algorithm, **options)
+for metric in ("cosine", "euclidean"):
+    for kind in (np.float32, np.float64):
+        select("facility", random.random((12_000, 8), kind), budget=3000, metric=metric)
 select("coverage", table, items="a", budget=4, cost="cost")
 select("coverage", table, items="a", budget=4, algorithm="quickstream", boost=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from . import similarity
 from .base import Prices
-from .blocks import Block
+from .blocks import BLOCK_ROWS, Block
 from .nearest import Service
 from .points import DensePoints, Points
 from .similarity import GROUP, PANEL
@@ -113,7 +113,12 @@ class Facility(TableOracle):
         return float((upper.astype(np.float64) - lower).sum()) * self._unit
 
     def _picks(self, block: Block, rows: np.ndarray) -> Points:
-        return self.space.points(block.payload, rows).as_picks()
+        if len(block) > BLOCK_ROWS:  # Its points would be too large to keep.
+            return self.space.points(block.payload, rows).as_picks()
+        return block.view(self._all_picks).take(rows)
+
+    def _all_picks(self, block: Block) -> Points:
+        return self.space.points(block.payload).as_picks()
 
 
 class _Fused:

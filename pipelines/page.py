@@ -27,6 +27,8 @@ th { position: sticky; top: 0; background: var(--paper) }
 figure { margin: 0; flex: 1 1 24rem; max-width: 44rem } figcaption { font-weight: 600 }
 svg { width: 100%; height: auto } svg text { fill: var(--faint); font-size: 12px }
 .grid { stroke: var(--rule) } .level { stroke: var(--faint); stroke-dasharray: 6 4 }
+.dots { stroke-linecap: round } .rows { stroke: var(--faint); stroke-width: 2.5; opacity: .45 }
+.picked { stroke: #0072b2; stroke-width: 3 } .first { stroke: #d55e00; stroke-width: 5.5 }
 .legend { list-style: none; padding: 0; display: flex; flex-wrap: wrap; gap: .2rem 1.2rem }
 .legend svg { width: 28px; height: 10px; margin-right: .4rem }
 details { margin: .5rem 0 } summary { cursor: pointer; font-weight: 600 }

@@ -95,7 +95,7 @@ def _constraint(goal: Goal, types: Sequence[str], costed: bool, per_type: bool) 
         return Constraint(
             len(types), int(goal.budget.fraction > 0), costed, per_type, tuple(limits)
         )
-    if not costed and not goal.budget.is_integer():
+    if not costed and goal.budget % 1:
         raise InputError(f"without costs --budget counts picks, so it cannot be {goal.budget:g}")
     budget = goal.budget if costed else min(int(goal.budget), 2**53)
     return Constraint(len(types), budget, costed, per_type, tuple(limits))

@@ -36,7 +36,7 @@ class Portrait:
 
     rows, first_picks: the places on a map of a sample of the rows, and of the first picks.
     picked: which rows of that sample are picks.
-    similarities, counts: in order, those that rows have to their picks, and how many have each.
+    similarities, counts: in order, those of the other rows to their picks, and how many have each.
     """
 
     rows: np.ndarray

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 SET_COUNTS = (1_000, 1_000_000, 10_000_000)
+VECTOR_COUNTS = (100_000, 1_000_000, 5_000_000)
 _ROW_GROUP = 125_000
 
 
@@ -15,8 +16,11 @@ def prepare(data: Path, folder: Path) -> None:
     makers = {
         "dblp.npy": lambda path: np.save(path, _numbered_edges(data / "graphs/dblp.csv.gz")),
         "letters.npy": lambda path: np.save(path, _letters(data)),
-        "vectors.npy": lambda path: np.save(path, _vectors()),
     } | {f"sets-{n}.parquet": lambda path, n=n: _write_sets(path, n) for n in SET_COUNTS}
+    makers |= {f"vectors-{n}.npy": lambda path, n=n: _write_vectors(path, n) for n in VECTOR_COUNTS}
+    for name in ("fashion", "wordnet"):
+        source = data / f"vectors/{name}.parquet"
+        makers[f"{name}.npy"] = lambda path, source=source: np.save(path, _embeddings(source))
     folder.mkdir(parents=True, exist_ok=True)
     for name, make in makers.items():
         if not (folder / name).exists():
@@ -36,13 +40,20 @@ def _letters(data: Path) -> np.ndarray:
     return letters - letters.mean(0)
 
 
-def _vectors() -> np.ndarray:
-    """A million points around 5,000 centres of unequal popularity."""
+def _embeddings(path: Path) -> np.ndarray:
+    column = pq.read_table(path, columns=["vector"])["vector"].combine_chunks()
+    return column.flatten().to_numpy().reshape(len(column), -1)
+
+
+def _write_vectors(path: Path, count: int) -> None:
+    """Points around 5,000 centres of unequal popularity."""
     random = np.random.default_rng(0)
     centres = random.standard_normal((5000, 128), np.float32)
-    vectors = centres[(5000 * random.random(1_000_000) ** 2).astype(int)]
-    vectors += random.standard_normal(vectors.shape, np.float32)
-    return vectors
+    vectors = np.lib.format.open_memmap(path, "w+", np.float32, (count, 128))
+    for some in np.array_split(vectors, -(-count // 1_000_000)):
+        some[:] = centres[(5000 * random.random(len(some)) ** 2).astype(int)]
+        some += random.standard_normal(some.shape, np.float32)
+    vectors.flush()
 
 
 def _write_sets(path: Path, count: int) -> None:

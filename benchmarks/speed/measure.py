@@ -42,5 +42,5 @@ def side_by_side(runs: int, *commands: Sequence[Any]) -> list[dict[str, Any]]:
 
 
 def _medians(results: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    timed = {"call", "whole", "memory", "longest_pass"} & set(results[0])
+    timed = {"call", "whole", "memory"} & set(results[0])
     return results[0] | {key: statistics.median(each[key] for each in results) for key in timed}

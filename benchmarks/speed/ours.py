@@ -1,4 +1,4 @@
-"""One run of ksieve's Python call, or of a baseline: `ours.py NAME FOLDER [SAMPLES]`.
+"""One run of ksieve's Python call, or of a baseline: `ours.py NAME FOLDER [MORE]`.
 
 It prints the picks and the seconds of the call. An earlier call loads the kernels.
 """
@@ -20,28 +20,18 @@ def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def _select(objective: str, data: Any, **options: Any) -> dict[str, Any]:
-    from ksieve.algorithms.stages import Stage
     from ksieve.pipelines import select
 
     # The smaller inputs run whole, so that every kernel which the call needs is loaded.
-    is_large = data.nbytes > 2**28
-    select(objective, data[:3000] if is_large else data, **options)
-    decide, ends = Stage.decide, [time.perf_counter()]
-
-    def noting_the_end(*arguments: Any) -> Any:
-        progress = decide(*arguments)
-        ends.append(time.perf_counter())
-        return progress
-
-    Stage.decide = noting_the_end
+    if objective == "facility" and (isinstance(data, Path) or len(data) > 20_000):
+        some = np.array((np.load(data, "r") if isinstance(data, Path) else data)[:12_000])
+        select(objective, some, budget=3000)
+    else:
+        select(objective, data, **options)
     seconds, result = _timed(lambda: select(objective, data, **options))
-    return {
-        "call": seconds,
-        "picks": [pick.id for pick in result.picks],
-        "longest_pass": max(np.diff(ends)),
-        "passes": result.passes,
-        "certified_ratio": result.certified_ratio,
-    }
+    figures = ("value", "value_interval", "random_value", "certified_ratio")
+    picks = [pick.id for pick in result.picks]
+    return {"call": seconds, "picks": picks} | {name: getattr(result, name) for name in figures}
 
 
 def neighbors(folder: Path) -> dict[str, Any]:
@@ -69,16 +59,12 @@ def influence(folder: Path, samples: str | None = None) -> dict[str, Any]:
     )
 
 
-def vectors(folder: Path) -> dict[str, Any]:
-    return _select("facility", np.load(folder / "vectors.npy"), budget=1000)
+def embeddings(folder: Path, name: str, budget: str) -> dict[str, Any]:
+    return _select("facility", np.load(folder / f"{name}.npy"), budget=budget)
 
 
-def product(folder: Path) -> dict[str, Any]:
-    """All vectors times 20,000 of them, on all cores, a thousand rows at a time."""
-    data = np.load(folder / "vectors.npy")
-    reference, out = data[:20_000].T.copy(), np.empty((1000, 20_000), np.float32)
-    batches = np.split(data, len(data) // 1000)
-    return {"call": _timed(lambda: [np.matmul(rows, reference, out=out) for rows in batches])[0]}
+def vectors(folder: Path, rows: str, budget: str) -> dict[str, Any]:
+    return _select("facility", folder / f"vectors-{rows}.npy", budget=budget)
 
 
 def decode(folder: Path) -> dict[str, Any]:

@@ -39,8 +39,8 @@ class Bench:
     def ours(self, name: str, *more: Any) -> list[Any]:
         return [sys.executable, HERE / "ours.py", name, self.folder, *more]
 
-    def peer(self, name: str) -> list[Any]:
-        return [self.peer_python, HERE / "peers.py", name, self.folder]
+    def peer(self, name: str, *more: Any) -> list[Any]:
+        return [self.peer_python, HERE / "peers.py", name, self.folder, *more]
 
     def sets(self, rows: int, options: str) -> list[Any]:
         return command("coverage", self.folder / f"sets-{rows}.parquet", options)
@@ -68,6 +68,11 @@ def ratio(what: str, ours: float, other: float, unit: str, goal: str, limit: flo
 
 def under(what: str, ours: float, unit: str, limit: float) -> Row:
     return what, amount(ours, unit), "", "", f"≤ {amount(limit, unit)}", ours <= limit
+
+
+def over(what: str, ours: float, other: float | None, limit: float) -> Row:
+    shown = "" if other is None else f"{other:.4f}"
+    return what, f"{ours:.4f}", shown, "", f"≥ {limit:g}", ours >= limit
 
 
 def amount(number: float, unit: str) -> str:
@@ -156,12 +161,44 @@ def sets(bench: Bench) -> Iterator[Row]:
             yield ratio(f"{what}, with start-up", large["whole"], each["whole"], "s", "faster", 1.6)
 
 
+def _embeddings(bench: Bench, name: str, goals: dict[int, tuple[float, float]]) -> Iterator[Row]:
+    """`goals` has, for each budget, the least value and the least certified ratio."""
+    rows = np.load(bench.folder / f"{name}.npy")
+    for budget, (value, certified) in goals.items():
+        calls = bench.ours("embeddings", name, budget), bench.peer("faiss", name, budget)
+        ours, peer = bench.measure(*calls)
+        true, other = (scores.facility(rows, each["picks"]) for each in (ours, peer))
+        low, high = ours["value_interval"] or (ours["value"],) * 2
+        if abs(ours["value"] - true) > 0.0002 and not low <= true <= high:
+            raise AssertionError(f"{name}, {budget}: reported {ours['value']}, but worth {true}")
+        yield over(f"{budget:,}: value; random {ours['random_value']:.4f}", true, other, value)
+        yield over(f"{budget:,}: certified ratio", ours["certified_ratio"], None, certified)
+        if budget >= 1000:
+            yield ratio(f"{budget:,}: call", ours["call"], peer["call"], "s", "faster", 1)
+
+
+def fashion(bench: Bench) -> Iterator[Row]:
+    """Fashion-MNIST, 60,000 × 128, `facility`, against FAISS and lazy greedy; by budget"""
+    goals = {100: (0.8345, 0.95), 1000: (0.8917, 0.99), 6000: (0.9271, 0.995)}
+    return _embeddings(bench, "fashion", goals | {30_000: (0.9793, 0.995)})
+
+
+def wordnet(bench: Bench) -> Iterator[Row]:
+    """WordNet, 117,659 × 384, the same"""
+    goals = {1000: (0.566, 0.9), 11_766: (0.7125, 0.98), 58_830: (0.8855, 0.99)}
+    return _embeddings(bench, "wordnet", goals)
+
+
 def vectors(bench: Bench) -> Iterator[Row]:
-    """1 million vectors of 128 dimensions, `facility`, budget 1,000, against the bare product"""
-    ours, product = bench.measure(bench.ours("vectors"), bench.ours("product"))
-    what = f"longest of {ours['passes']} passes, with its work in memory"
-    yield ratio(what, ours["longest_pass"], product["call"], "s", "most", 2)
-    yield under("peak memory, with the 512 MB of input", ours["memory"], "MB", 2000)
+    """Clustered vectors of 128 dimensions in a file, `facility`"""
+    *usual, largest = (bench.ours("vectors", rows, "10%") for rows in inputs.VECTOR_COUNTS)
+    small, large, few = bench.measure(*usual, bench.ours("vectors", 1_000_000, 1000))
+    yield ratio("10% of 1 million, against 100,000", large["call"], small["call"], "s", "most", 15)
+    yield under("10% of 1 million, peak memory", large["memory"], "MB", 2000)
+    yield under("1,000 of 1 million, call", few["call"], "s", 44)
+    alone = once(largest)
+    what = f"10% of 5 million, peak memory; one run, of {alone['call']:.0f} s"
+    yield under(what, alone["memory"], "MB", 3000)
 
 
 def budgets(bench: Bench) -> Iterator[Row]:
@@ -191,7 +228,7 @@ def start(bench: Bench) -> Iterator[Row]:
         )
 
 
-WORKS = [neighbors, letters, imm, opim, facebook, sets, vectors, budgets, start]
+WORKS = [neighbors, letters, imm, opim, facebook, sets, fashion, wordnet, vectors, budgets, start]
 
 
 def machine() -> str:
@@ -209,7 +246,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data")
     parser.add_argument(
-        "--folder", type=Path, default=Path("build/speed"), help="for 2 GB of inputs"
+        "--folder", type=Path, default=Path("build/speed"), help="for 5 GB of inputs"
     )
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=[work.__name__ for work in WORKS])

@@ -13,7 +13,11 @@ def neighbors(edges: np.ndarray, picks: list[int]) -> float:
 
 def facility(vectors: np.ndarray, picks: list[int]) -> float:
     unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-    return float((unit @ unit[picks].T).max(1, initial=0).mean())
+    chosen = unit[picks].T.copy()
+    batches = np.array_split(unit, len(unit) * len(picks) // 20_000_000 + 1)
+    return float(
+        np.concatenate([(rows @ chosen).max(1, initial=0) for rows in batches]).mean(dtype=float)
+    )
 
 
 def spread(edges: np.ndarray, picks: list[int]) -> float:

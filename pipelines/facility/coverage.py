@@ -12,7 +12,7 @@ from ...oracles.points import Points
 
 WORST_ROWS = 20
 # Similarities are counted by their first bits, which leaves them right to 1 part in 30,000.
-_DROPPED_BITS = 8
+_DROPPED_BITS, _SAME = 8, 2e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Sums:
 class Coverage:
     """Amounts are products of points, summed over `rows` rows.
 
-    gains, counts: by the pick's rank.
+    gains, counts: by the pick's rank. levels: by similarity, less the picks and their copies.
     ceiling, highest: the rows' similarities to themselves: their total, and the highest.
     worst, assigned: rows whose payload is their pick's rank, its similarity, and what that lacks
         of their ceiling. The first are those that lack most; the others all, if asked for.
@@ -71,7 +71,7 @@ class Coverage:
             len(rows),
             Sums(useful, service.gains[useful]),
             Sums.of(ranks[ranks >= 0]),
-            Sums.of(best.view(np.int32) >> _DROPPED_BITS),
+            Sums.of(best[best < ceilings * (1 - _SAME)].view(np.int32) >> _DROPPED_BITS),
             float(ceilings.sum()),
             float(ceilings.max(initial=0)),
             _worst(rows),

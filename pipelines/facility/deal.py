@@ -235,11 +235,13 @@ class Pack(GraphStep[_Packed]):
         order = np.lexsort((rows.positions[standing], places))
         points, turns, standing = points.take(order), turns[order], standing[order]
         nodes, cells = np.argsort(order)[nodes], np.arange(*run.cells.cuts[index : index + 2])
-        ends = (places[order].searchsorted((4 * cells + shift) * TURNS) for shift in (-1, 1))
+        starts, stops = (
+            places[order].searchsorted((4 * cells + shift) * TURNS) for shift in (-1, 1)
+        )
         keys, prices = to_arrow(rows.keys[standing]), costs[standing, None]
         about = Block(rows.positions[standing], (), keys, prices)
         weights = np.bincount(nodes, to_numpy(rows.payload[1]), count).astype(np.float64)
-        packed = Nodes(*ends, about, weights, (turns >= 0) & (turns < TURNS), turns)
+        packed = Nodes(starts, stops, about, weights, (turns >= 0) & (turns < TURNS), turns)
         run.scratch.save(f"nodes/{index}", packed)
         run.save(f"points/{index}", points.payload)
         run.scratch.save(f"probes/{index}", _affordable(run.cells, probes[order]))

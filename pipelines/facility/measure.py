@@ -58,10 +58,14 @@ class _Audited:
 
     @classmethod
     def joined(cls, run: Run, parts: Sequence["_Audited"]) -> "_Audited":
-        names = "known", "scales", "is_sure", "probes"
-        arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-        points = run.joined([part.points for part in parts])
-        return cls(points, *arrays, max(part.step for part in parts))
+        return cls(
+            run.joined([part.points for part in parts]),
+            np.concatenate([part.known for part in parts]),
+            np.concatenate([part.scales for part in parts]),
+            np.concatenate([part.is_sure for part in parts]),
+            np.concatenate([part.probes for part in parts]),
+            max(part.step for part in parts),
+        )
 
     def most_missed(self, best: np.ndarray) -> float:
         terms = self.scales * np.maximum(best - self.known, 0)
@@ -192,14 +196,15 @@ class Audit(_OnAllRows[_Found]):
     def decide(self, progress: Progress, summary: list[_Found]) -> Progress:
         run: Run = progress.carry
         scored: _Scored = run.measured
-        candidates, picks, drawn = (np.max([part[at] for part in summary], 0) for at in range(3))
+        *found, drawn_ceilings = zip(*summary, strict=True)
+        candidates, picks, drawn = (np.max(each, 0) for each in found)
         ceiling, bound = scored.coverage.ceiling, scored.prices + run.scores
         bound += scored.for_bound.most_missed(candidates) if scored.for_bound else 0.0
         bound *= 1 + ROUNDING
         unseen = scored.for_value.most_missed(picks) if scored.for_value else None
         ceilings = _for_random(progress).ceilings()
         lacking = np.maximum(ceilings - np.maximum(drawn, 0), 0).sum() / (ceilings.sum() or 1)
-        random = ceiling - lacking * (ceiling - sum(part.drawn_ceiling for part in summary))
+        random = ceiling - lacking * (ceiling - sum(drawn_ceilings))
         measured = Measured(
             scored.coverage, run.leaders, random, unseen, bound, not scored.for_bound
         )

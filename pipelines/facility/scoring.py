@@ -117,7 +117,10 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
         bound = None if measured.bound is None else min(measured.bound * unit, most)
         interval, notes = None, []
         if measured.unseen is not None:
-            interval = value, min(value + measured.unseen * unit, max(value, most))
+            interval = (
+                value * (1 - ROUNDING / 10),
+                min(value + measured.unseen * unit, max(value, most)),
+            )
         if interval and self.assigns:
             notes.append("Each row has the nearest pick that an approximate search found.")
         if bound is None and progress.bound is not None:  # There was no room for a pick.

@@ -1,271 +1,124 @@
-"""Greedy, swaps and prices on the lists, for each group of parts side by side.
+"""Greedy and swaps on the lists.
 
-Groups first run greedy blind to each other, and share the budget by merging their gains. Then
-each improves its own picks while it sees those of the others.
+Groups first run greedy side by side, blind to each other, and share the budget by merging their
+gains. Then they choose again in turn, each seeing the others' picks. That cannot be done side by
+side: groups that border on the same rows would all make the same repair, and then all undo it.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ...algorithms.auto import USUAL_TARGET
-from ...algorithms.best_total import best_total
-from ...algorithms.certificate import descend
-from ...algorithms.constraint import Constraint
-from ...algorithms.lazy_queue import greedy_on_table
-from ...algorithms.neighbour_graph import Lists, table_of
 from ...algorithms.room import Room
 from ...algorithms.steps import Progress
 from ...algorithms.table_swaps import swap_on_table
-from ...oracles.arrays import entries_of
 from ...oracles.blocks import Block
-from ...oracles.facility import FLOOR_RANK
-from ...oracles.nearest import similarities
-from ...oracles.points import Points
-from ...oracles.table import GainTable, Offers, TableRelaxation
-from .run import GraphStep, Pace, Run, S
-from .survey import sampled
+from .groups import Group, GroupStep, Picks, fitting, greedy, merged
+from .run import GraphStep, Pace, Run
 
-#: Every row meets all picks if they are this few or these multiply-adds allow; else the first.
-FEW_PICKS, LEADER_WORK, LEADERS = 2048, 2e10, 512
-_MOST_LEADER_BYTES = 64 << 20
-# Lists cannot tell which picks serve a wide region best, so a sample orders the very first.
-_REORDERED, _REORDERED_FROM, _ORDERING_ROWS = 64, 1024, 2048
-_PRICING_EFFORT = 1e8
+# Rounds in which a group begins afresh, and then in which it only mends what it has.
+_FRESH_ROUNDS, _MENDING_ROUNDS = 1, 3
+# A group bids for this many times its share of the budget, and a few picks more.
+_BID, _MORE_PICKS = 1.5, 20
 
 
-class _Picks(NamedTuple):
-    """Nodes, their rows, and their gains for each unit of cost."""
-
-    nodes: np.ndarray
-    rows: Block
-    densities: np.ndarray
-    queries: int
-
-
-class _Group:
-    """Its candidates are the open nodes of its parts."""
-
-    def __init__(self, progress: Progress, index: int) -> None:
-        self.run: Run = progress.carry
-        parts, self.sources = self.run.groups[index]
-        own = [self.run.nodes(part) for part in parts]
-        is_open = np.concatenate([each.is_open for each in own])
-        self.rows = Block.concat(each.rows for each in own).where(is_open)
-        self.nodes = self.run.firsts[parts[0]] + np.flatnonzero(is_open)
-        self.pairs = np.flatnonzero(self.run.marks(self.run.picks)[self.nodes])
-        self.constraint = progress.problem.constraint
-        self.included = self.run.marks(self.run.included)
-
-    @property
-    def is_alone(self) -> bool:
-        return len(self.run.groups) == 1
-
-    @property
-    def costs(self) -> np.ndarray:
-        return self.constraint.costs(self.rows)
-
-    def share(self) -> Constraint:
-        """What its own picks may take."""
-        spent = float(self.costs[self.pairs].sum())
-        return self.constraint if self.is_alone else replace(self.constraint, budget=spent)
-
-    def table(
-        self, held_by: Callable[[Lists], np.ndarray], nodes: np.ndarray | None = None
-    ) -> tuple[GainTable, list[np.ndarray]]:
-        """What the candidates offer beyond what rows hold; and that, for each source."""
-        held = [held_by(self.run.lists(part)) for part in self.sources]
-        nodes = self.nodes if nodes is None else nodes
-        sources = self.sources
-        return table_of(
-            lambda: zip(map(self.run.lists, sources), held, strict=True), nodes, self.run.size
-        ), held
-
-    def picks(self, pairs: np.ndarray, gains: np.ndarray, queries: int) -> _Picks:
-        densities = gains / self.costs[pairs, 0]
-        return _Picks(self.nodes[pairs], self.rows.take(pairs), densities, queries)
-
-
-def _greedy(table: GainTable, room: Room) -> tuple[np.ndarray, np.ndarray, int]:
-    return greedy_on_table(Offers(*table.arrays, len(table.labels)), room)
-
-
-class _GroupStep(GraphStep[S]):
-    def sizes(self, run: Run) -> Sequence[int]:
-        return [int(run.firsts[parts.stop] - run.firsts[parts.start]) for parts, _ in run.groups]
-
-
-def _merged(progress: Progress, summary: Sequence[_Picks]) -> Progress:
-    """The best of all groups' picks that fit together. Rows that share an id are alternatives."""
-    constraint = progress.problem.constraint
-    rows = Block.concat(each.rows for each in summary)
-    order = np.lexsort((rows.positions, -np.concatenate([each.densities for each in summary])))
-    order = order[np.sort(np.unique(rows.keys[order], return_index=True)[1])]
-    costs = constraint.costs(rows)[order, 0]
-    room = min(constraint.capacity, np.inf if constraint.costed else constraint.most_picks)
-    fits = costs.cumsum() <= room
-    left = room - costs[fits].sum()
-    for place in np.flatnonzero(~fits & (costs <= left)).tolist():
-        fits[place] = costs[place] <= left
-        left -= costs[place] * fits[place]
-    order = order[fits][: int(min(constraint.most_picks, len(order)))]
-    picks = np.concatenate([each.nodes for each in summary])[order]
-    queries = sum(each.queries for each in summary)
-    run = replace(progress.carry, picks=picks, positions=rows.positions[order])
-    return progress.after_pass(queries, 0, carry=run)
-
-
-class Choose(_GroupStep[_Picks]):
+class Choose(GroupStep[Picks]):
     label = "choosing"
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Picks:
-        group = _Group(progress, index)
+    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> Picks:
+        group = Group(progress, index)
         table, _ = group.table(lambda lists: lists.best(group.included))
         pace.reach(0.3)
-        pairs, gains, queries = _greedy(table, Room(group.constraint, group.rows))
+        pairs, gains, queries = greedy(table, Room(group.constraint, group.rows))
         if not group.is_alone or not len(pairs):
             return group.picks(pairs, gains, queries)
         if group.constraint.costed:  # One costly pick may be worth more than all the rest.
             singles = np.diff(np.append(0, table.values.cumsum(dtype=np.float64))[table.offsets])
-            pairs = singles.argmax(keepdims=True) if singles.max() > gains.sum() else pairs
+            pairs = np.array([singles.argmax()]) if singles.max() > gains.sum() else pairs
         pace.reach(0.6)
         pairs, asked = swap_on_table(table, Room(group.constraint, group.rows), pairs)
         return group.picks(pairs, np.ones(len(pairs)), queries + asked)
 
-    def decide(self, progress: Progress, summary: list[_Picks]) -> Progress:
-        return _merged(progress, summary)
+    def decide(self, progress: Progress, summary: list[Picks]) -> Progress:
+        return merged(progress, summary)
 
 
-class Improve(_GroupStep[_Picks]):
+class Improve(GraphStep[Picks]):
+    """One task, which holds one group at a time."""
+
     label = "improving"
 
     def needed(self, progress: Progress) -> bool:
         return super().needed(progress) and len(progress.carry.groups) > 1
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Picks:
-        group = _Group(progress, index)
-        others = run.marks(run.included, run.picks)
-        others[group.nodes] = False
-        table, _ = group.table(lambda lists: lists.best(others))
-        pace.reach(0.4)
-        pairs, queries = swap_on_table(table, Room(group.share(), group.rows), group.pairs)
-        return group.picks(pairs, np.ones(len(pairs)), queries)
+    def sizes(self, run: Run) -> Sequence[int]:
+        return [run.size]
 
-    def decide(self, progress: Progress, summary: list[_Picks]) -> Progress:
-        return _merged(progress, summary)
-
-
-class _Priced(NamedTuple):
-    """The picks in order, the points of the first, and the best scores with their costs."""
-
-    picks: _Picks
-    leaders: Points
-    scores: np.ndarray
-    costs: np.ndarray
-
-
-@dataclass(frozen=True)
-class Price(_GroupStep[_Priced]):
-    """Orders the picks, and writes a price for each row, of at least its floor.
-
-    A row that several groups price takes the highest, which can only lower their scores.
-    """
-
-    target: float | None
-
-    label = "certifying"
-
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Priced:
-        group = _Group(progress, index)
-        picks = self._in_order(group)
-        pace.reach(0.1)
-        leaders = run.points_of(picks.nodes[: _leaders(progress)])
-        if not run.method.serves_all:  # Prices on a sample of the candidates would prove nothing.
-            return _Priced(picks, leaders, np.empty((0, 1)), np.empty((0, 1)))
-        picked, rank = run.marks(run.included, run.picks), FLOOR_RANK if group.is_alone else 2
-
-        def floors(lists: Lists) -> np.ndarray:
-            least = np.maximum(lists.bases, lists.best(picked, rank))
-            return np.maximum(least, lists.best(group.included)) if len(run.included) else least
-
-        table, held = group.table(floors)
-        pace.reach(0.3)
-        amounts, scores = self._tuned(group, table)
-        raised = np.zeros(sum(map(len, held)))
-        raised[table.labels] = amounts
-        starts = np.cumsum([0, *map(len, held)])
-        for part, own, start in zip(group.sources, held, starts, strict=False):
-            prices = run.lists(part).similarities(own) + raised[start : start + len(own)]
-            run.scratch.save(f"prices/{part}/{index}", prices)
-        best = np.arange(len(scores))
-        if not group.constraint.costed:
-            best = best_total(group.constraint, scores, group.costs).pairs
-        return _Priced(picks, leaders, scores[best], group.costs[best])
-
-    @staticmethod
-    def _in_order(group: _Group) -> _Picks:
-        """So that every beginning of the selection is good. A pick that adds nothing is last."""
-        table, _ = group.table(lambda lists: lists.best(group.included), group.nodes[group.pairs])
-        order, gains, _ = _greedy(table, Room(group.constraint, group.rows.take(group.pairs)))
-        idle = np.setdiff1d(np.arange(len(group.pairs)), order)
-        return group.picks(group.pairs[np.append(order, idle)], np.append(gains, idle * 0), 0)
-
-    def _tuned(self, group: _Group, table: GainTable) -> tuple[np.ndarray, np.ndarray]:
-        relaxation, best = TableRelaxation(table, group.pairs), np.zeros(len(table.labels))
-        entries, _ = entries_of(table.offsets, group.pairs)
-        np.maximum.at(best, table.columns[entries], table.values[entries].astype(np.float64))
-        # Over these floors the value is about the lead over random picks.
-        value = float(best.sum())
-        enough = value / (self.target or USUAL_TARGET)
-        descend(relaxation, group.share(), group.costs, value, enough.__ge__, _PRICING_EFFORT)
-        relaxation.recall()
-        return relaxation.prices().state, relaxation.scores()[1]
-
-    def decide(self, progress: Progress, summary: list[_Priced]) -> Progress:
-        problem, count = progress.problem, _leaders(progress)
-        progress = _merged(progress, [each.picks for each in summary])
-        run: Run = progress.carry
-        scores = np.concatenate([each.scores for each in summary])
-        costs = np.concatenate([each.costs for each in summary])
-        known = np.concatenate([each.picks.nodes[:count] for each in summary])
-        order = np.argsort(known)
-        first = order[known[order].searchsorted(run.picks[:count])]
-        leaders = run.joined([each.leaders for each in summary]).take(first)
-        order = _reordered(progress, leaders)
-        leaders, order = (
-            leaders.take(order),
-            np.append(order, np.arange(len(order), len(run.picks))),
+    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> Picks:
+        constraint, count = progress.problem.constraint, len(run.groups)
+        held = [Group(progress, each).held() for each in range(count)]
+        shares = np.array([constraint.costs(each.rows).sum() for each in held])
+        rounds, queries = _FRESH_ROUNDS + _MENDING_ROUNDS, 0
+        for done in range(rounds):
+            bids, spare = [], max(0.0, constraint.budget - shares.sum())
+            for turn in range(count):
+                group, share = Group(progress, turn), shares[turn] + spare
+                others = [each for at, each in enumerate(held) if at != turn]
+                kept = held[turn].nodes if done >= _FRESH_ROUNDS else None
+                held[turn], bid = _choose_again(group, others, share, kept)
+                spare = max(0.0, share - constraint.costs(held[turn].rows).sum())
+                bids.append(bid)
+                queries += held[turn].queries + bid.queries
+                pace.reach((done + (turn + 1) / count) / rounds)
+            won, owners = (
+                fitting(constraint, bids),
+                np.repeat(range(count), [len(each.nodes) for each in bids]),
+            )
+            costs = constraint.costs(Block.concat(each.rows for each in bids))[:, 0]
+            shares = np.bincount(owners[won], costs[won], count)
+        nodes, rows = (
+            np.concatenate([each.nodes for each in held]),
+            Block.concat(each.rows for each in held),
         )
-        run = replace(run, picks=run.picks[order], positions=run.positions[order])
-        if problem.included:
-            included = run.space.points(problem.included.block.payload)
-            leaders = run.joined([included, leaders])
-            leaders = leaders.take(np.arange(min(count, len(leaders))))
-        total = best_total(problem.constraint, scores, costs).total if len(scores) else 0.0
-        return replace(progress, carry=replace(run, leaders=leaders, scores=total))
+        return Picks(nodes, rows, np.ones(len(nodes)), queries)
+
+    def decide(self, progress: Progress, summary: list[Picks]) -> Progress:
+        return merged(progress, summary)
 
 
-def _leaders(progress: Progress) -> int:
-    run, points = progress.carry, sampled(progress.problem).survey.points
-    picks = len(run.included) + len(run.picks)
-    is_affordable = picks <= max(FEW_PICKS, LEADER_WORK / points.work / run.size)
-    most = max(1, _MOST_LEADER_BYTES * len(points) // points.nbytes)
-    return min(most, picks if is_affordable else LEADERS)
+def _choose_again(
+    group: Group, others: Sequence[Picks], share: float, kept: np.ndarray | None
+) -> tuple[Picks, Picks]:
+    """Its picks within `share`, and its bid for the next: greedy's picks, and then some more.
 
+    kept: nodes that greedy must choose from before it takes any others.
+    """
+    served = group.run.marks(group.run.included, *(each.nodes for each in others))
+    table, _ = group.table(lambda lists: lists.best(served))
+    costs = group.costs[:, 0]
+    is_barred = np.isin(group.rows.keys, np.concatenate([each.rows.keys for each in others]))
 
-def _reordered(progress: Progress, leaders: Points) -> np.ndarray:
-    """An order of the leaders that begins with greedy's few on a sample."""
-    problem, everyone = progress.problem, np.arange(len(leaders))
-    survey, some = sampled(problem).survey, everyone[:_REORDERED_FROM]
-    if not len(some) or problem.included or problem.constraint.costed:
-        return everyone
-    sample = survey.points.take(survey.first(_ORDERING_ROWS))
-    offers = np.maximum(similarities(sample, leaders.take(some)).T, 0).ravel()
-    columns = np.arange(len(sample), dtype=np.uint32)
-    table = GainTable(
-        np.arange(len(some) + 1) * len(sample), np.tile(columns, len(some)), offers, columns
+    def room(budget: float) -> Room:
+        own = Room(replace(group.constraint, budget=budget), group.rows)
+        own.costs[is_barred] = np.inf
+        return own
+
+    bid, best = (
+        room(_BID * share + _MORE_PICKS * costs.mean() if len(costs) else 0),
+        np.zeros(len(table.labels), np.float32),
     )
-    first = _greedy(table, Room(Constraint(1, _REORDERED), Block(some, ())))[0]
-    return np.append(first, np.setdiff1d(everyone, first))
+    first, first_gains, queries = np.empty(0, np.int64), np.empty(0), 0
+    if kept is not None:
+        first, first_gains, queries = greedy(
+            table, room(math.inf).only(group.nodes.searchsorted(kept)), best
+        )
+        bid.take_all(first)
+    later, later_gains, asked = greedy(table, bid, best)
+    pairs, gains = np.append(first, later), np.append(first_gains, later_gains)
+    start = pairs[costs[pairs].cumsum() <= room(share).capacity]
+    swapped, tried = swap_on_table(table, room(share), start)
+    return group.picks(swapped, np.ones(len(swapped)), tried), group.picks(
+        pairs, gains, queries + asked
+    )

@@ -10,11 +10,12 @@ from .coverage import Measured, OnSample
 from .deal import Deal, LayOutCells, Pack
 from .fetch import Fetch
 from .measure import Audit, Measure
+from .prices import Price
 from .sample import DrawReference, FetchSeeds, MovePicks, SumServed
 from .search import Search
-from .solve import Choose, Improve, Price
+from .solve import Choose, Improve
 
-_IMPROVING_ROUNDS, _REFINING_ROUNDS = 2, 2
+_REFINING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,7 @@ class AutoOnAllRows:
         can_spool = self.scratch is not None
         if self.scratch is not None:
             steps += [LayOutCells(self.scratch), Deal(), Pack(), Search(), Choose()]
-            steps += [Improve()] * _IMPROVING_ROUNDS
-            steps += [Price(auto.target), Measure(self.assigns), Audit(), Fetch()]
+            steps += [Improve(), Price(auto.target), Measure(self.assigns), Audit(), Fetch()]
         steps += [DrawReference(can_spool), FetchSeeds(), *auto.steps_if(_is_open)]
         return steps + [SumServed(can_spool), MovePicks()] * min(_REFINING_ROUNDS, auto.passes - 1)
 

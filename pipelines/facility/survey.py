@@ -159,9 +159,10 @@ class TakeSurvey(ParallelPass[_Seen]):
         return _Seen(Block.concat(block.where(chances(block) <= bar) for block in held), moments)
 
     def _size(self, block: Block) -> int:
-        if len(block.payload) > 1:
+        vectors, *sparse = block.payload
+        if sparse:
             return self.size or USUAL_ROWS
-        width = block.payload[0].type.list_size
+        width = vectors.type.list_size
         size = self.size or max(1, min(USUAL_ROWS, USUAL_BYTES // (4 * width)))
         check_size(size, width, "the reference rows")
         return size

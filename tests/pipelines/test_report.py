@@ -63,9 +63,9 @@ def test_it_shows_picks_types_and_settings_as_text():
 def test_the_curve_and_the_bound_are_drawn_to_one_scale():
     page = Page(render_report(RESULT, {}))
     (level,) = (each["d"] for each in page.all("path") if each.get("class") == "level")
-    zero, bound = page.curve[0][1], float(level.split()[1].partition("H")[0])
-    values = [12 * (zero - y) / (zero - bound) for _, y in page.curve]
-    assert values == pytest.approx([0, 6, 9, 10], abs=0.02)
+    first, bound = page.curve[0][1], float(level.split()[1].partition("H")[0])
+    values = [6 + (12 - 6) * (first - y) / (first - bound) for _, y in page.curve]
+    assert values == pytest.approx([6, 9, 10], abs=0.02)
 
 
 def test_it_refers_to_nothing_outside_itself():
@@ -122,5 +122,5 @@ def test_chromium_shows_it_without_running_anything(tmp_path):
     page = Page(ran.stdout)
     assert_shows_the_result(page)
     assert "<title>ksieve: coverage</title>" in ran.stdout
-    assert len(page.curve) == 4
+    assert len(page.curve) == 3
     assert "CONSOLE" not in ran.stderr

@@ -25,6 +25,7 @@ STREAMING = {
     "boost": f"{ONE_TYPE} --algorithm quickstream --boost",
 }
 AUTO = TWO_TYPES
+FACILITY = "--id id --budget 20% --assign"
 INFLUENCE = "--undirected --topics 2 --budget 4 --samples 5000"
 
 
@@ -58,6 +59,15 @@ def write_sets(folder):
 def write_graph(folder):
     sources, targets = zip(*nx.les_miserables_graph().edges, strict=True)
     return write(f"{folder}/edges.parquet", pa.table({"source": sources, "target": targets}))
+
+
+def write_vectors(folder):
+    """Enough that the neighbour search is approximate, and sorted by cluster."""
+    random, rows = np.random.default_rng(0), 12_000
+    vectors = random.normal(size=(40, 12))[np.sort(random.integers(40, size=rows))]
+    vectors = (vectors + random.normal(0, 0.3, vectors.shape)).astype(np.float32)
+    table = pa.table({"id": [f"row{row}" for row in range(rows)], "vector": list(vectors)})
+    return write(f"{folder}/vectors.parquet", table)
 
 
 def cut_small(monkeypatch):

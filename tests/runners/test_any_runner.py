@@ -41,6 +41,13 @@ def test_influence_gives_the_local_result(ksieve, cluster, storage):
     assert ksieve(line, data, *cluster.flags(f"{storage}/tmp")).json == ksieve(line, data).json
 
 
+def test_facility_on_lists_of_neighbours_gives_the_local_result(ksieve, cluster, storage):
+    line, data = f"select facility --json {cases.FACILITY}", cases.write_vectors(storage)
+    result = ksieve(line, data, *cluster.flags(f"{storage}/tmp")).json
+    assert result == ksieve(line, data, "--runner", "inprocess").json
+    assert result["confidence"] and len(result["picks"]) == 2400
+
+
 def test_evaluate_counts_what_the_picks_cover(ksieve, cluster, storage, tmp_path):
     (tmp_path / "picks.csv").write_text("id\nrow0-5\nrow2-599\n")
     line, data = "evaluate coverage --json --id id --items a", cases.write_sets(f"{storage}/in")

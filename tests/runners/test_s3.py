@@ -43,6 +43,14 @@ def test_a_result_from_s3_to_s3_is_that_of_local_files(ksieve, s3, bucket, stora
     assert {"_SUCCESS", "picks.parquet", "result.json"} == names - {"report.html"}
 
 
+def test_facility_spools_its_parts_through_s3(ksieve, s3, bucket):
+    line, data = f"select facility --json {cases.FACILITY}", cases.write_vectors(bucket)
+    assert (
+        ksieve(line, data, "--", "--temp_location", f"{bucket}/tmp").json == ksieve(line, data).json
+    )
+    assert s3.find(f"{bucket}/tmp") == []
+
+
 @RUNNERS
 def test_a_file_that_changes_between_passes_is_an_error(
     ksieve, s3, bucket, after_first_pass, runner

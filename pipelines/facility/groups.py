@@ -1,0 +1,106 @@
+"""A group of parts as one problem in memory: its own candidates, and all rows that list them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.constraint import Constraint
+from ...algorithms.lazy_queue import greedy_on_table
+from ...algorithms.neighbour_graph import Lists, table_of
+from ...algorithms.room import Room
+from ...algorithms.steps import Progress
+from ...oracles.blocks import Block
+from ...oracles.table import GainTable, Offers
+from .run import GraphStep, Run, S
+
+
+class Picks(NamedTuple):
+    """Nodes, their rows, and their gains for each unit of cost."""
+
+    nodes: np.ndarray
+    rows: Block
+    densities: np.ndarray
+    queries: int
+
+
+class Group:
+    """Its candidates are the open nodes of its parts."""
+
+    def __init__(self, progress: Progress, index: int) -> None:
+        self.run: Run = progress.carry
+        parts, self.sources = self.run.groups[index]
+        own = [self.run.nodes(part) for part in parts]
+        is_open = np.concatenate([each.is_open for each in own])
+        self.rows = Block.concat(each.rows for each in own).where(is_open)
+        self.nodes = self.run.firsts[parts[0]] + np.flatnonzero(is_open)
+        self.pairs = np.flatnonzero(self.run.marks(self.run.picks)[self.nodes])
+        self.constraint = progress.problem.constraint
+        self.included = self.run.marks(self.run.included)
+
+    @property
+    def is_alone(self) -> bool:
+        return len(self.run.groups) == 1
+
+    @property
+    def costs(self) -> np.ndarray:
+        return self.constraint.costs(self.rows)
+
+    def share(self) -> Constraint:
+        """What its own picks may take."""
+        spent = float(self.costs[self.pairs].sum())
+        return self.constraint if self.is_alone else replace(self.constraint, budget=spent)
+
+    def table(
+        self, held_by: Callable[[Lists], np.ndarray], nodes: np.ndarray | None = None
+    ) -> tuple[GainTable, list[np.ndarray]]:
+        """What the candidates offer beyond what rows hold; and that, for each source."""
+        held = [held_by(self.run.lists(part)) for part in self.sources]
+
+        def read() -> Iterable[tuple[Lists, np.ndarray]]:
+            return zip(map(self.run.lists, self.sources), held, strict=True)
+
+        return table_of(read, self.nodes if nodes is None else nodes, self.run.size), held
+
+    def held(self) -> Picks:
+        return self.picks(self.pairs, np.ones(len(self.pairs)), 0)
+
+    def picks(self, pairs: np.ndarray, gains: np.ndarray, queries: int) -> Picks:
+        densities = gains / self.costs[pairs, 0]
+        return Picks(self.nodes[pairs], self.rows.take(pairs), densities, queries)
+
+
+def greedy(
+    table: GainTable, room: Room, best: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, int]:
+    return greedy_on_table(Offers(*table.arrays, len(table.labels)), room, best)
+
+
+class GroupStep(GraphStep[S]):
+    def sizes(self, run: Run) -> Sequence[int]:
+        return [int(run.firsts[parts.stop] - run.firsts[parts.start]) for parts, _ in run.groups]
+
+
+def fitting(constraint: Constraint, summary: Sequence[Picks]) -> np.ndarray:
+    """The best of all groups' picks that fit together. Rows that share an id are alternatives."""
+    rows = Block.concat(each.rows for each in summary)
+    order = np.lexsort((rows.positions, -np.concatenate([each.densities for each in summary])))
+    order = order[np.sort(np.unique(rows.keys[order], return_index=True)[1])]
+    costs = constraint.costs(rows)[order, 0]
+    room = min(constraint.capacity, np.inf if constraint.costed else constraint.most_picks)
+    fits = costs.cumsum() <= room
+    left = room - costs[fits].sum()
+    for place in np.flatnonzero(~fits & (costs <= left)).tolist():
+        fits[place] = costs[place] <= left
+        left -= costs[place] * fits[place]
+    return order[fits][: int(min(constraint.most_picks, len(order)))]
+
+
+def merged(progress: Progress, summary: Sequence[Picks]) -> Progress:
+    order = fitting(progress.problem.constraint, summary)
+    rows = Block.concat(each.rows for each in summary)
+    picks = np.concatenate([each.nodes for each in summary])[order]
+    queries = sum(each.queries for each in summary)
+    run = replace(progress.carry, picks=picks, positions=rows.positions[order])
+    return progress.after_pass(queries, 0, carry=run)
