@@ -65,9 +65,8 @@ def _curve(result: Result, values: np.ndarray) -> list[str]:
         )
         if level > 1 and values[-1] - random < added[-1] / 4:
             line = counts[level - 1 :], values[level - 1 :]
-            charts.append(
-                line_chart("The same, from there on", "picks", [line], levels, is_close_up=True)
-            )
+            title = "Close up, past the random value"
+            charts.append(line_chart(title, "picks", [line], levels, is_close_up=True))
     notes.append(f"The last adds {_shown(last.gain)}.")
     return [heading("What more picks bring"), *_side_by_side(charts), note(" ".join(notes))]
 

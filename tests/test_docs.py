@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
 # Tuning sums in vector registers, so these lines can differ a little between processors.
-BOUNDS = re.compile(r"quer(y|ies)\.|is worth more than|of the best possible")
+BOUNDS = re.compile(r"quer(y|ies)\.|is worth more than|of the best possible|of the way from")
 # The tests are already installed and running, so `make` neither installs nor starts them again.
 MAKE = f"""make() {{
     [ "$1" = test ] && set -- -n test

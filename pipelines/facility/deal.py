@@ -83,7 +83,7 @@ class LayOutCells(ParallelPass[list[tuple[np.ndarray, Points]]]):
             sample = sample.concat([points for _, points in summary]).take(np.argsort(chances))
         centres = k_means(sample, count)
         searched = _cells_searched(method, survey.points.take(pilots), sample, centres)
-        centres, cuts = _in_parts(method, survey.points, centres)
+        centres, cuts = _in_parts(method, survey.points, centres, searched)
         # A folder for each run, since `compare` makes many.
         scratch = self.scratch.child(f"graph-{uuid.uuid4().hex}")
         run = Run(method, oracle.space, scratch, Cells(centres, cuts, searched))
@@ -121,11 +121,13 @@ def _cells_searched(method: Method, pilots: Points, sample: Points, centres: Poi
     return len(centres) if wanted > 0.6 * len(centres) else math.ceil(wanted)
 
 
-def _in_parts(method: Method, sample: Points, centres: Points) -> tuple[Points, np.ndarray]:
+def _in_parts(
+    method: Method, sample: Points, centres: Points, searched: int
+) -> tuple[Points, np.ndarray]:
     count = max(
         method.served / PART_ROWS,
         method.served * sample.nbytes / len(sample) / _PART_BYTES,
-        method.served * method.neighbours / _PART_ENTRIES,
+        method.served * max(method.neighbours, searched) / _PART_ENTRIES,
         min(_FEWEST_PARTS, method.served / 2_000),
     )
     sizes = np.bincount(homes_of(sample, centres), minlength=len(centres)) + 0.1

@@ -157,12 +157,14 @@ def _later_picks(
 class _Found(NamedTuple):
     """In one part, the best that sampled rows find: of candidates, of picks, of random picks.
 
+    ours: what the rows that judge the random picks find of the real ones.
     drawn_ceiling: the total of the rows that are themselves random picks.
     """
 
     candidates: np.ndarray
     picks: np.ndarray
     drawn: np.ndarray
+    ours: np.ndarray
     drawn_ceiling: float
 
 
@@ -186,25 +188,25 @@ class Audit(_OnAllRows[_Found]):
                 pace.reach(0.7 * place / len(nodes.starts))
             candidates = service.best
         own = slice(*run.firsts[index : index + 2])
+        is_picked, judges = run.marks(run.included, run.picks)[own], _judges(progress)[0]
         if audited := scored.for_value:
-            picks = _best(audited.points, points, run.marks(run.included, run.picks)[own])
+            picks = _best(audited.points, points, is_picked)
         rows, is_drawn = run.scratch.load(f"rows/{index}"), run.marks(run.included)[own]
         drawn = to_numpy(rows.payload[0])[np.isin(rows.positions, run.drawn.positions)]
         is_drawn[drawn], ceiling = True, float(points.ceilings()[drawn].sum())
-        return _Found(candidates, picks, _best(_for_random(progress), points, is_drawn), ceiling)
+        judged = (_best(judges, points, marked) for marked in (is_drawn, is_picked))
+        return _Found(candidates, picks, *judged, ceiling)
 
     def decide(self, progress: Progress, summary: list[_Found]) -> Progress:
         run: Run = progress.carry
         scored: _Scored = run.measured
         *found, drawn_ceilings = zip(*summary, strict=True)
-        candidates, picks, drawn = (np.max(each, 0) for each in found)
-        ceiling, bound = scored.coverage.ceiling, scored.prices + run.scores
+        candidates, picks, drawn, ours = (np.max(each, 0) for each in found)
+        bound = scored.prices + run.scores
         bound += scored.for_bound.most_missed(candidates) if scored.for_bound else 0.0
         bound *= 1 + ROUNDING
         unseen = scored.for_value.most_missed(picks) if scored.for_value else None
-        ceilings = _for_random(progress).ceilings()
-        lacking = np.maximum(ceilings - np.maximum(drawn, 0), 0).sum() / (ceilings.sum() or 1)
-        random = ceiling - lacking * (ceiling - sum(drawn_ceilings))
+        random = _random_total(progress, scored.coverage, drawn, ours, sum(drawn_ceilings))
         measured = Measured(
             scored.coverage, run.leaders, random, unseen, bound, not scored.for_bound
         )
@@ -215,10 +217,27 @@ def _best(sample: Points, points: Points, marked: np.ndarray) -> np.ndarray:
     return served_by(sample, points.take(np.flatnonzero(marked))).best
 
 
-def _for_random(progress: Progress) -> Points:
-    """Rows of the survey that are not random picks, as many as can meet all of those."""
+def _judges(progress: Progress) -> tuple[Points, np.ndarray]:
+    """Rows of the survey, as many as can meet all random picks, and which are such picks."""
     survey, drawn = sampled(progress.problem).survey, progress.carry.drawn
     picks = max(1, len(drawn) + len(progress.problem.included))
-    count = max(_FEWEST_RANDOM_ROWS, int(_RANDOM_WORK / picks / survey.points.work))
-    rows = survey.first(len(survey.sample))
-    return survey.points.take(rows[~np.isin(survey.sample.keys[rows], drawn.keys)][:count])
+    rows = survey.first(max(_FEWEST_RANDOM_ROWS, int(_RANDOM_WORK / picks / survey.points.work)))
+    return survey.points.take(rows), np.isin(survey.sample.keys[rows], drawn.keys)
+
+
+def _random_total(
+    progress: Progress, coverage: Coverage, drawn: np.ndarray, ours: np.ndarray, drawn_total: float
+) -> float:
+    """A regression estimate of what the rows lack under random picks.
+
+    Two totals are known of all rows, and explain most of it: the ceilings of those that were not
+    drawn, and what they lack under the real picks.
+    """
+    judges, is_drawn = _judges(progress)
+    ceilings = judges.ceilings().astype(np.float64)
+    lacking, left = (np.maximum(ceilings - np.maximum(best, 0), 0) for best in (drawn, ours))
+    known = np.column_stack([ceilings * ~is_drawn, left])
+    totals = coverage.ceiling - np.array([drawn_total, coverage.gains.totals.sum()])
+    slopes = np.linalg.lstsq(known, lacking, rcond=1e-4)[0]
+    estimate = slopes @ totals + (lacking - known @ slopes).mean() * coverage.rows
+    return coverage.ceiling - float(np.clip(estimate, 0, coverage.ceiling))

@@ -110,6 +110,14 @@ def test_picks_that_fit_a_sample_are_scored_on_all_rows(algorithm):
     assert evaluate("facility", rows, result, reference=50).value == pytest.approx(result.value)
 
 
+def test_a_small_lead_over_random_picks_is_not_lost_in_the_estimate():
+    rows, _ = vectors.clusters(12_000, 20, width=64)
+    options = {"budget": 5020, "include": list(range(0, 10_000, 2))}
+    drawn = ids(select("facility", rows, algorithm="random", **options))
+    result, expected = select("facility", rows, **options), vectors.value(rows, drawn)
+    assert abs(result.random_value - expected) < 0.3 * (result.value - expected)
+
+
 def test_compare_scores_on_all_rows(ksieve):
     rows = np.random.default_rng(0).normal(size=(1500, 8))
     np.save("rows.npy", rows)
