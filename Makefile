@@ -3,15 +3,24 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PRISM := .tools/prism
-ON_SERVERS := tests/runners $(wildcard tests/watch/test_emulator*.py)
+ON_SERVERS := tests/runners
 
-.PHONY: demo test test-runners lint prism
+.PHONY: demo demo-newest test test-runners lint prism
 
 demo: $(VENV)/.core
 	@mkdir -p build
 	$(BIN)/python examples/les_miserables.py build/les_miserables.csv
 	$(BIN)/ksieve select influence build/les_miserables.csv --undirected --topics 2 --budget 5 \
 		--output build/demo
+
+# The demo from the wheel, on the newest Python of this machine, with whatever pip chooses there.
+demo-newest: $(VENV)/.core
+	rm -rf build/newest build/lib
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps -w build/newest .
+	$$(.ci/newest-python) -m venv build/newest/env
+	build/newest/env/bin/python -m pip install --quiet --disable-pip-version-check build/newest/*.whl
+	build/newest/env/bin/python --version
+	$(MAKE) demo VENV=build/newest/env -o build/newest/env/.core
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n auto $(addprefix --ignore=,$(ON_SERVERS))
@@ -24,7 +33,7 @@ test-runners: export KSIEVE_STORAGE = $(STORAGE)
 test-runners: $(VENV)/.runners
 	$(BIN)/python -m pytest -v --timeout 0 tests/runners/test_any_runner.py
 else
-test-runners: $(VENV)/.runners prism
+test-runners: $(VENV)/.runners $(VENV)/.lint prism
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(ON_SERVERS)
 endif
 

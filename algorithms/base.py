@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ..constraints.constraint import SEVERAL_TYPES, Constraint
+from ..engine.machines import Outcome
+from ..engine.problem import Problem, Selection
+from ..engine.state import JobState
+from ..engine.steps import OrderedPass, SoloStep, Step
 from ..oracles.blocks import Block
 from ..oracles.errors import InputError
-from .constraint import Constraint
-from .problem import Problem, Selection
-from .steps import Progress, SoloStep, Step
-
-COSTS, COSTS_PER_TYPE, LIMITS = "costs", "a cost per type", "limits on types"
-SEVERAL_TYPES = "several types"
-EVERYTHING = frozenset({COSTS, COSTS_PER_TYPE, LIMITS, SEVERAL_TYPES})
 
 #: Algorithms that hold all elements in one process refuse more than this many bytes of them.
 MOST_HELD_BYTES = 4 * 2**30
@@ -36,16 +34,26 @@ class Algorithm(ABC):
             raise InputError(f"{self.name}: {parameter} must be {allowed}, not {value:g}")
 
     def check(self, constraint: Constraint) -> None:
-        """Refuses a constraint that this algorithm cannot honour, and names one that can."""
-        asked = (
-            (LIMITS, bool(constraint.limits), "auto or greedy"),
-            (COSTS_PER_TYPE, constraint.cost_per_type, "auto, or budgeted-random for one pass"),
-            (COSTS, constraint.costed, "auto, or budgeted for one pass"),
-            (SEVERAL_TYPES, constraint.types > 1, "auto, or dstream for one pass"),
+        constraint.check_honoured(self.name, self.honours)
+
+
+class SinglePass(Algorithm, OrderedPass):
+    """An algorithm that is one ordered pass."""
+
+    label = "streaming"
+
+    @abstractmethod
+    def guarantee(self, problem: Problem, outcome: Outcome) -> float | None: ...
+
+    def steps(self, problem: Problem) -> list[Step]:
+        return [self]
+
+    def decide(self, job_state: JobState, outcome: Outcome) -> JobState:
+        guarantee = self.guarantee(job_state.problem, outcome)
+        guarantee = round(guarantee, 12) if guarantee and guarantee > 1e-12 else None
+        return job_state.after_pass(
+            outcome.queries, selection=outcome.selection, guarantee=guarantee
         )
-        for what, present, others in asked:
-            if present and what not in self.honours:
-                raise InputError(f"{self.name} cannot honour {what}; use {others}")
 
 
 class InMemory(Algorithm):
@@ -67,7 +75,7 @@ class _HoldAll(SoloStep):
     algorithm: InMemory
     label = "selecting in memory"
 
-    def run(self, progress: Progress, read: Callable[[], Iterator[Block]]) -> Progress:
+    def run(self, job_state: JobState, read: Callable[[], Iterator[Block]]) -> JobState:
         blocks, size = [], 0
         for block in read():
             blocks.append(block)
@@ -77,8 +85,8 @@ class _HoldAll(SoloStep):
                     f"{self.algorithm.name} holds all elements in memory, and these take more "
                     f"than its limit of {MOST_HELD_BYTES / 2**30:g} GiB; use auto"
                 )
-        problem, block = progress.problem, Block.concat(blocks)
+        problem, block = job_state.problem, Block.concat(blocks)
         del blocks
         selection, queries = self.algorithm.solve(problem, block) if block else (Selection(), 0)
         guarantee = self.algorithm.guarantee(problem)
-        return progress.after_pass(queries, selection=selection, guarantee=guarantee)
+        return job_state.after_pass(queries, selection=selection, guarantee=guarantee)

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ..engine.state import JobState
+from ..engine.steps import ParallelPass
 from ..oracles.blocks import Block
-from .steps import ParallelPass, Progress
 
 
 @dataclass(frozen=True)
@@ -18,23 +19,23 @@ class SetBudget(ParallelPass[Fraction]):
     label = "sizing the budget"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
+    def needed(self, job_state: JobState) -> bool:
         return True
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Fraction:
-        constraint = progress.problem.constraint
-        if not constraint.costed and progress.elements is not None:
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Fraction:
+        constraint = job_state.problem.constraint
+        if not constraint.costed and job_state.elements is not None:
             return Fraction()
         totals = (math.fsum(constraint.costs(block).max(1)) for block in blocks)
-        return self.merge(progress, map(Fraction, totals))
+        return self.merge(job_state, map(Fraction, totals))
 
-    def merge(self, progress: Progress, summaries: Iterable[Fraction]) -> Fraction:
+    def merge(self, job_state: JobState, summaries: Iterable[Fraction]) -> Fraction:
         return sum(summaries, Fraction())
 
-    def decide(self, progress: Progress, summary: Fraction) -> Progress:
-        problem = progress.problem
+    def decide(self, job_state: JobState, summary: Fraction) -> JobState:
+        problem = job_state.problem
         budget = float(self.share * summary)
         if not problem.constraint.costed:
-            budget = math.floor(self.share * (progress.elements or 0) + Fraction(1, 2))
+            budget = math.floor(self.share * (job_state.elements or 0) + Fraction(1, 2))
         constraint = replace(problem.constraint, budget=budget)
-        return replace(progress, problem=replace(problem, constraint=constraint))
+        return replace(job_state, problem=replace(problem, constraint=constraint))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from ..engine.problem import Selection
+from ..engine.state import JobState
+from ..engine.steps import ParallelPass
 from ..oracles.blocks import Block
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes
-from .problem import Selection
-from .steps import ParallelPass, Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Wanted:
     """Picks by id and index of type. `origin` names their file in errors."""
 
     ids: pa.Array
-    kinds: np.ndarray
+    type_ids: np.ndarray
     origin: str
 
 
@@ -28,19 +29,19 @@ class Include(ParallelPass[Block]):
     label = "finding the given picks"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
+    def needed(self, job_state: JobState) -> bool:
         return True
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Block:
-        keys = codes(progress.carry.ids)
-        return self.merge(progress, [block.where(np.isin(block.keys, keys)) for block in blocks])
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Block:
+        keys = codes(job_state.carried(Wanted).ids)
+        return self.merge(job_state, [block.where(np.isin(block.keys, keys)) for block in blocks])
 
-    def merge(self, progress: Progress, summaries: Iterable[Block]) -> Block:
+    def merge(self, job_state: JobState, summaries: Iterable[Block]) -> Block:
         found = Block.concat(summaries)
         return found.take(np.sort(np.unique(found.keys, return_index=True)[1]))
 
-    def decide(self, progress: Progress, summary: Block) -> Progress:
-        wanted, problem = progress.carry, progress.problem
+    def decide(self, job_state: JobState, summary: Block) -> JobState:
+        wanted, problem = job_state.carried(Wanted), job_state.problem
         keys = codes(wanted.ids)
         missing = np.flatnonzero(~np.isin(keys, summary.keys))
         if len(missing):
@@ -51,24 +52,14 @@ class Include(ParallelPass[Block]):
             )
         order = np.argsort(summary.keys)
         block = summary.take(order[summary.keys[order].searchsorted(keys)])
-        left = problem.constraint.after(block, wanted.kinds)
-        if left.budget < 0:
-            budget = problem.constraint.budget
-            raise InputError(
-                f"{wanted.origin}: these picks take {budget - left.budget:g} "
-                f"of a budget of only {budget:g}"
-            )
-        for limit in left.limits:
-            if limit.most < 0:
-                names = "+".join(problem.oracle.types[kind] for kind in sorted(limit.kinds))
-                raise InputError(
-                    f"{wanted.origin}: {-limit.most} too many for the limit on {names}"
-                )
-        gains = problem.oracle.gains_in_turn(problem.start(), block, wanted.kinds)
-        included = Selection(block, wanted.kinds, gains)
+        left = problem.constraint.after(block, wanted.type_ids)
+        if excess := problem.constraint.excess(left, problem.oracle.types):
+            raise InputError(f"{wanted.origin}: {excess}")
+        gains = problem.oracle.gains_in_turn(problem.start(), block, wanted.type_ids)
+        included = Selection(block, wanted.type_ids, gains)
         excluded = np.union1d(problem.excluded, keys)
         problem = replace(problem, constraint=left, included=included, excluded=excluded)
-        return replace(progress, problem=problem, carry=None)
+        return replace(job_state, problem=problem, carry=None)
 
 
 class Count(ParallelPass[None]):
@@ -76,15 +67,15 @@ class Count(ParallelPass[None]):
 
     label = "counting"
 
-    def needed(self, progress: Progress) -> bool:
+    def needed(self, job_state: JobState) -> bool:
         return True
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> None:
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> None:
         for _ in blocks:
             pass
 
-    def merge(self, progress: Progress, summaries: Iterable[None]) -> None:
+    def merge(self, job_state: JobState, summaries: Iterable[None]) -> None:
         return None
 
-    def decide(self, progress: Progress, summary: None) -> Progress:
-        return progress.after_pass()
+    def decide(self, job_state: JobState, summary: None) -> JobState:
+        return job_state.after_pass()

@@ -13,22 +13,34 @@ if TYPE_CHECKING:
 
 #: name -> ("module.Class", one line for the help)
 ALGORITHMS = {
-    "auto": ("auto.Auto", "a few parallel passes, any constraint, with a certificate"),
-    "dstream": ("dstream.DStream", "one pass, count budget"),
-    "rstream": ("rstream.RStream", "one pass, count budget, random types"),
-    "budgeted": ("budgeted.Budgeted", "one pass, a cost per element"),
-    "budgeted-random": ("budgeted_random.BudgetedRandom", "one pass, a cost per type"),
-    "quickstream": ("quickstream.QuickStream", "one pass, count budget, fewest queries"),
-    "quickstream++": ("quickstream.QuickStreamPlus", "quickstream, then the best of what it kept"),
-    "greedy": ("greedy.Greedy", "the yardstick; holds all elements in memory"),
-    "stochastic-greedy": ("stochastic_greedy.StochasticGreedy", "greedy on samples; in memory"),
-    "random": ("random_picks.RandomPicks", "baseline: random elements and types; in memory"),
-    "degree": ("degree.Degree", "baseline: highest degrees, random types; in memory"),
-    "single-type": ("single_type.SingleType", "baseline: greedy on one type; in memory"),
-    "streaming-greedy": ("streaming_greedy.StreamingGreedy", "baseline: random rows; in memory"),
-    "sieve++": ("sieve.SievePlus", "baseline for one type: many thresholds; in memory"),
-    "p-pass": ("p_pass.PPass", "baseline for one type: falling thresholds; in memory"),
-    "swap": ("swap_stream.SwapStream", "baseline for one type: swaps picks out; in memory"),
+    "auto": ("auto.passes.Auto", "a few parallel passes, any constraint, with a certificate"),
+    "dstream": ("streaming.dstream.DStream", "one pass, count budget"),
+    "rstream": ("streaming.rstream.RStream", "one pass, count budget, random types"),
+    "budgeted": ("streaming.budgeted.Budgeted", "one pass, a cost per element"),
+    "budgeted-random": ("streaming.budgeted_random.BudgetedRandom", "one pass, a cost per type"),
+    "quickstream": ("streaming.quickstream.QuickStream", "one pass, count budget, fewest queries"),
+    "quickstream++": (
+        "streaming.quickstream.QuickStreamPlus",
+        "quickstream, then the best of what it kept",
+    ),
+    "greedy": ("greedy.classic.Greedy", "the yardstick; holds all elements in memory"),
+    "stochastic-greedy": ("greedy.stochastic.StochasticGreedy", "greedy on samples; in memory"),
+    "random": (
+        "baselines.random_picks.RandomPicks",
+        "baseline: random elements and types; in memory",
+    ),
+    "degree": ("baselines.degree.Degree", "baseline: highest degrees, random types; in memory"),
+    "single-type": ("baselines.single_type.SingleType", "baseline: greedy on one type; in memory"),
+    "streaming-greedy": (
+        "baselines.streaming_greedy.StreamingGreedy",
+        "baseline: random rows; in memory",
+    ),
+    "sieve++": ("baselines.sieve.SievePlus", "baseline for one type: many thresholds; in memory"),
+    "p-pass": ("baselines.p_pass.PPass", "baseline for one type: falling thresholds; in memory"),
+    "swap": (
+        "baselines.swap_stream.SwapStream",
+        "baseline for one type: swaps picks out; in memory",
+    ),
 }
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

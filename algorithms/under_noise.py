@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from ..engine.candidate import replay
+from ..engine.problem import Problem, Selection
+from ..engine.state import JobState
+from ..engine.steps import SoloStep, Step
 from ..oracles.blocks import Block
 from ..oracles.noise import Noise, NoisyOracle
-from .greedy import Greedy
-from .problem import Problem, Selection, replay
-from .steps import Progress, SoloStep, Step
+from .greedy.classic import Greedy
 
 
 def under_noise(
@@ -23,12 +25,12 @@ class _AddNoise(SoloStep):
     noise: Noise
     label = "adding noise"
 
-    def run(self, progress: Progress, read: Callable[[], Iterator[Block]]) -> Progress:
-        problem, picks = progress.problem, progress.picks
-        noise = replace(self.noise, seed=problem.seed).favouring(picks.block.keys, picks.kinds)
+    def run(self, job_state: JobState, read: Callable[[], Iterator[Block]]) -> JobState:
+        problem, picks = job_state.problem, job_state.picks
+        noise = replace(self.noise, seed=problem.seed).favouring(picks.block.keys, picks.type_ids)
         noisy = replace(problem, oracle=NoisyOracle(problem.oracle, noise))
         # What the adversary did is not the algorithm's work.
-        return Progress(noisy, elements=progress.elements)
+        return JobState(noisy, elements=job_state.elements)
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,11 @@ class _RemoveNoise(SoloStep):
     keeps_guarantee: bool
     label = "scoring without noise"
 
-    def run(self, progress: Progress, read: Callable[[], Iterator[Block]]) -> Progress:
-        noisy, seen = progress.problem.oracle, progress.selection
+    def run(self, job_state: JobState, read: Callable[[], Iterator[Block]]) -> JobState:
+        noisy, seen = job_state.problem.oracle, job_state.selection
         assert isinstance(noisy, NoisyOracle)
-        problem = replace(progress.problem, oracle=noisy.truth)
-        selection = replay(problem, seen.block, seen.kinds).selection() if seen else Selection()
-        guarantee = progress.guarantee if self.keeps_guarantee else None
+        problem = replace(job_state.problem, oracle=noisy.truth)
+        selection = replay(problem, seen.block, seen.type_ids).selection() if seen else Selection()
+        guarantee = job_state.guarantee if self.keeps_guarantee else None
         changes = {"selection": selection, "guarantee": guarantee, "carry": noisy.model}
-        return replace(progress, problem=problem, baseline=None, **changes)
+        return replace(job_state, problem=problem, baseline=None, **changes)

@@ -7,8 +7,8 @@ import pyarrow as pa
 
 from ..oracles.errors import InputError
 from .columns import Raw, describe_fault
-from .converter import value_at
 from .scratch import Scratch
+from .values.converter import value_at
 
 _FOLDER = "bad-rows"
 _LONGEST_TEXT = 10_000

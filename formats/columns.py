@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from ..oracles.errors import InputError
-from .arrays import is_text, plain_type
-from .converter import Converter, Faults, shown
-from .ids import Anything, Ids
-from .lists import Items, SparseVectors, Vectors
-from .numerals import CHECKS, Numbers
 from .options import ReadOptions
-from .times import Times
+from .values.compute import is_text, plain_type
+from .values.converter import Converter, Faults, shown
+from .values.ids import Anything, Ids
+from .values.lists import Items, SparseVectors, Vectors
+from .values.numerals import CHECKS, Numbers
+from .values.times import Times
 
 _CONVERTERS: dict[str, type[Converter]] = {
     "id": Ids,

@@ -10,22 +10,22 @@ import fsspec
 import numpy as np
 import pyarrow as pa
 
+from ..oracles.arrays import to_arrow, to_numpy
 from ..oracles.errors import InputError
-from .arrays import from_python, joined
 from .columns import Column, folded
-from .dialect import Habits
 from .files import File, find_files, is_paths
-from .json_records import json_layout, parse_document
-from .lines import EncodingError, sample_lines
-from .memory import MemoryPart
-from .npy import NpyPart
 from .options import ReadOptions
-from .parquet import ParquetPart
 from .parts import Part
 from .scratch import Scratch
 from .splits import Rows
 from .tables import Table, is_typed, is_unnamed, open_part
-from .views import to_arrow, to_numpy
+from .text.header import Habits
+from .text.json_records import json_layout, parse_document
+from .text.lines import EncodingError, sample_lines
+from .typed.memory import MemoryPart
+from .typed.npy import NpyPart
+from .typed.parquet import ParquetPart
+from .values.compute import from_python, joined
 
 RESULT_FORMAT = 1
 

@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..oracles.errors import InputError
-from .arrays import joined
 from .bad_rows import BadRowLog
 from .columns import Column, Raw
-from .ids import Ids, suspicious_ids
 from .limits import BATCH_BYTES, BATCH_ROWS
-from .lists import Vectors
 from .options import ReadOptions
 from .parts import Part, SeekablePart
 from .scratch import Scratch
 from .splits import Conversion, FileSplit, HeldSplit, Rows, Split, SpooledSplit
+from .values.compute import joined
+from .values.ids import Ids, suspicious_ids
+from .values.lists import Vectors
 
 logger = logging.getLogger("ksieve")
 

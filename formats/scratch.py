@@ -20,6 +20,8 @@ from ..oracles.errors import InputError
 
 T = TypeVar("T")
 
+NO_SPACE = "is full. Free some space"
+
 
 @dataclass(frozen=True)
 class Scratch:
@@ -60,10 +62,14 @@ class Scratch:
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT):
                 raise
-            raise InputError(
-                f"the temporary folder {self.url} is full ({error.strerror}). Free some space, or "
-                "name another place: with TMPDIR or, on a Beam runner, with -- --temp_location URL"
-            ) from error
+            raise InputError(self.no_space) from error
+
+    @property
+    def no_space(self) -> str:
+        return (
+            f"the temporary folder {self.url} {NO_SPACE}, or name another place: with TMPDIR or, "
+            "on a Beam runner, with -- --temp_location URL"
+        )
 
     @contextmanager
     def _create(self, path: str) -> Iterator[IO[bytes]]:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from ..oracles.arrays import chosen, strings, to_arrow, to_numpy
 from ..oracles.errors import InputError
 from .bad_rows import BadRowLog
 from .columns import Raw, convert_raw
-from .converter import Converter
 from .parts import Piece
 from .scratch import Scratch, Stored
-from .views import chosen, strings, to_arrow, to_numpy
+from .values.converter import Converter
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,28 +9,29 @@ from typing import Any
 
 import pyarrow as pa
 
+from ..oracles.arrays import chosen
 from ..oracles.errors import InputError
-from .arrays import is_list, is_number, is_text, matches, plain, plain_type, trimmed, types
 from .bad_rows import BadRowLog
-from .cell_lists import BRACKETED
 from .columns import Column
-from .delimited import DelimitedPart
-from .dialect import Habits, sniff
 from .files import File, find_files, is_paths
-from .json_records import JsonLinesPart, json_layout, parse_document
-from .lines import sample_lines
-from .lists import is_sparse
-from .memory import MemoryPart
-from .npy import NpyPart
-from .numerals import COMMA_NUMBER, PLAIN_NUMBER, POINT_NUMBER, is_missing
 from .options import ReadOptions
-from .parquet import ParquetPart
 from .parts import Part, SeekablePart
 from .planning import Planner
 from .scratch import Scratch
-from .set_lines import SetLinesPart, is_table
 from .splits import Rows, Split
-from .views import chosen
+from .text.delimited import DelimitedPart
+from .text.dialect import sniff
+from .text.header import Habits
+from .text.json_records import JsonLinesPart, json_layout, parse_document
+from .text.lines import sample_lines
+from .text.set_lines import SetLinesPart, is_table
+from .typed.memory import MemoryPart
+from .typed.npy import NpyPart
+from .typed.parquet import ParquetPart
+from .values.cell_lists import BRACKETED
+from .values.compute import is_list, is_number, is_text, matches, plain, plain_type, trimmed, types
+from .values.lists import is_sparse
+from .values.numerals import COMMA_NUMBER, PLAIN_NUMBER, POINT_NUMBER, is_missing
 
 __all__ = ["Rows", "Split", "Table", "open_table"]
 

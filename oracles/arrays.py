@@ -1,37 +1,89 @@
-"""Views between Arrow arrays and the NumPy arrays that kernels take."""
+"""Views between Arrow arrays and the NumPy arrays that readers and kernels take.
 
+Arrow's own conversions, and any of its functions that is handed a NumPy array or a Python scalar,
+import pandas where it is installed. That takes longer than reading most files.
+"""
+
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .jit import kernel
-
-_MANY_ROWS = 2_000
 _DTYPES = {
-    pa.int32(): np.int32,
-    pa.int64(): np.int64,
-    pa.uint64(): np.uint64,
-    pa.float32(): np.float32,
-    pa.float64(): np.float64,
+    pa.from_numpy_dtype(name).id: np.dtype(name)
+    for name in ("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8")
 }
 
 
-def to_numpy(array: pa.Array) -> np.ndarray:
-    """A read-only view of numbers without nulls. Arrow's own `to_numpy` would import pandas."""
-    dtype = np.dtype(_DTYPES[array.type])
-    data = array.buffers()[1] if len(array) else b""
-    start = array.offset * dtype.itemsize if len(array) else 0
-    view = np.frombuffer(data, dtype, len(array), start)
-    view.flags.writeable = False
-    return view
+def to_numpy(numbers: pa.Array, fill: float = 0) -> np.ndarray:
+    """A read-only view, or a copy with `fill` in place of nulls."""
+    if numbers.null_count:
+        numbers = numbers.fill_null(to_arrow(np.array([fill])).cast(numbers.type)[0])
+    dtype = _DTYPES[numbers.type.id]
+    if not len(numbers):
+        return np.empty(0, dtype)
+    data = memoryview(numbers.buffers()[1]).toreadonly()
+    return np.frombuffer(data, dtype, len(numbers), numbers.offset * dtype.itemsize)
 
 
-def to_arrow(values: np.ndarray) -> pa.Array:
-    """Wraps a vector of numbers without a copy."""
-    values = np.ascontiguousarray(values)
-    kind = pa.from_numpy_dtype(values.dtype)
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
+def mask(flags: pa.Array) -> np.ndarray:
+    """Booleans for NumPy; null is false."""
+    if not len(flags):
+        return np.zeros(0, bool)
+    valid, bits = flags.buffers()
+    found = _unpacked(bits, flags)
+    return found & _unpacked(valid, flags) if flags.null_count else found
+
+
+def _unpacked(bits: pa.Buffer, array: pa.Array) -> np.ndarray:
+    end = array.offset + len(array)
+    flags = np.unpackbits(np.frombuffer(bits, np.uint8), count=end, bitorder="little")
+    return flags[array.offset :].view(bool)
+
+
+def to_arrow(values: np.ndarray, missing: np.ndarray | None = None) -> pa.Array:
+    """Numbers, without a copy, or booleans."""
+    valid = None if missing is None else _packed(~missing)
+    data = _packed(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
+
+
+def _packed(flags: np.ndarray) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+
+def chosen(array: pa.Array, keep: np.ndarray) -> pa.Array:
+    return array.filter(to_arrow(keep))
+
+
+def offsets_of(lengths: Any) -> np.ndarray:
+    offsets = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def strings(values: Sequence[str | None]) -> pa.Array:
+    encoded = [value.encode(errors="backslashreplace") if value else b"" for value in values]
+    valid = _packed(np.array([value is not None for value in values])) if None in values else None
+    offsets = offsets_of(np.fromiter(map(len, encoded), np.int32, len(encoded)))
+    buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(values), buffers)
+
+
+def text_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets, from 0, and the bytes of a string array."""
+    _, offsets, data = text.buffers()
+    if not len(text) or data is None:
+        return np.zeros(len(text) + 1, np.int32), np.empty(0, np.uint8)
+    offsets = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    data = np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]]
+    return offsets - offsets[0] if offsets[0] else offsets, data
+
+
+def make_text(offsets: np.ndarray, data: Any) -> pa.Array:
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.string(), len(offsets) - 1, buffers)
 
 
 def list_parts(lists: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -61,24 +113,8 @@ def entries_of(offsets: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.nd
     return shift + np.arange(len(shift)), lengths
 
 
-def take(array: Any, rows: np.ndarray) -> pa.Array:
-    """A copy of some rows. Arrow copies a list's numbers one by one, several times slower."""
-    is_list = pa.types.is_list(array.type) or pa.types.is_large_list(array.type)
-    if len(rows) < _MANY_ROWS or not is_list or array.type.value_type not in _DTYPES:
-        return array.take(to_arrow(rows))
-    offsets, values = list_parts(array)
-    starts, stops = offsets[rows].astype(np.int64), offsets[rows + 1]
-    ends = np.append(0, np.cumsum(stops - starts))
-    taken, size = np.empty(ends[-1], values.dtype), values.itemsize // 4
-    _gather(values.view(np.int32), starts * size, ends * size, taken.view(np.int32))
-    return type(array).from_arrays(
-        to_arrow(ends.astype(offsets.dtype)), to_arrow(taken), array.type
-    )
-
-
-@kernel
-def _gather(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(starts)):
-        source, target = values[starts[row] :], out[ends[row] : ends[row + 1]]
-        for entry in range(len(target)):
-            target[entry] = source[entry]
+def rows_by_label(labels: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each label that occurs, from the lowest, and its rows in their order."""
+    order = np.argsort(labels, kind="stable")
+    for rows in filter(len, np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)):
+        yield int(labels[rows[0]]), rows

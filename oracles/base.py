@@ -81,8 +81,8 @@ class BlockOracle(ABC):
         """`[len(rows), types]`: what each of these rows would add as each type."""
 
     @abstractmethod
-    def add(self, state: Any, block: Block, row: int, kind: int) -> None:
-        """Changes `state` to hold one more pick; `kind` is the index of its type."""
+    def add(self, state: Any, block: Block, row: int, type_id: int) -> None:
+        """Changes `state` to hold one more pick; `type_id` is the index of its type."""
 
     def all_gains(self, state: Any, block: Block) -> np.ndarray:
         if not len(block):
@@ -96,25 +96,25 @@ class BlockOracle(ABC):
         parts = in_parts(lambda some: self.gains(state, block, some), rows, self.work(block))
         return np.concatenate(parts)
 
-    def add_all(self, state: Any, block: Block, kinds: np.ndarray) -> None:
+    def add_all(self, state: Any, block: Block, type_ids: np.ndarray) -> None:
         """Changes `state` to hold every row of the block."""
-        for row, kind in enumerate(kinds.tolist()):
-            self.add(state, block, row, kind)
+        for row, type_id in enumerate(type_ids.tolist()):
+            self.add(state, block, row, type_id)
 
-    def gains_in_turn(self, state: Any, block: Block, kinds: np.ndarray) -> np.ndarray:
+    def gains_in_turn(self, state: Any, block: Block, type_ids: np.ndarray) -> np.ndarray:
         """`add_all`, which also gives what each row adds to those before it."""
-        gains = np.empty(len(kinds))
-        for row, kind in enumerate(kinds.tolist()):
-            gains[row] = self.gains(state, block, np.array([row]))[0, kind]
-            self.add(state, block, row, kind)
+        gains = np.empty(len(type_ids))
+        for row, type_id in enumerate(type_ids.tolist()):
+            gains[row] = self.gains(state, block, np.array([row]))[0, type_id]
+            self.add(state, block, row, type_id)
         return gains
 
-    def joint_gain(self, state: Any, block: Block, rows: np.ndarray, kinds: np.ndarray) -> float:
+    def joint_gain(self, state: Any, block: Block, rows: np.ndarray, type_ids: np.ndarray) -> float:
         """What several picks would add together."""
         state, total = copy.deepcopy(state), 0.0
-        for row, kind in zip(rows.tolist(), kinds.tolist(), strict=True):
-            total += self.gains(state, block, np.array([row]))[0, kind]
-            self.add(state, block, row, kind)
+        for row, type_id in zip(rows.tolist(), type_ids.tolist(), strict=True):
+            total += self.gains(state, block, np.array([row]))[0, type_id]
+            self.add(state, block, row, type_id)
         return total
 
     def work(self, block: Block) -> float:

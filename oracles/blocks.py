@@ -8,12 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from .arrays import make_vectors, take, to_arrow, to_matrix, to_numpy
+from .arrays import list_parts, make_vectors, to_arrow, to_matrix, to_numpy
 from .hashing import codes
+from .jit import kernel
 
 T = TypeVar("T")
 
 BLOCK_ROWS = 65_536
+_MANY_ROWS = 2_000
+_GATHERED = pa.int32(), pa.int64(), pa.uint64(), pa.float32(), pa.float64()
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +146,29 @@ def _join(arrays: list[pa.Array]) -> pa.Array:
         if any(pa.types.is_nested(array.type) for array in arrays):
             raise
         return pa.concat_arrays([array.cast(pa.string()) for array in arrays])
+
+
+def take(array: Any, rows: np.ndarray) -> pa.Array:
+    """A copy of some rows. Arrow copies a list's numbers one by one, several times slower."""
+    is_list = pa.types.is_list(array.type) or pa.types.is_large_list(array.type)
+    if len(rows) < _MANY_ROWS or not is_list or array.type.value_type not in _GATHERED:
+        return array.take(to_arrow(rows))
+    offsets, values = list_parts(array)
+    starts, stops = offsets[rows].astype(np.int64), offsets[rows + 1]
+    ends = np.append(0, np.cumsum(stops - starts))
+    taken, size = np.empty(ends[-1], values.dtype), values.itemsize // 4
+    _gather(values.view(np.int32), starts * size, ends * size, taken.view(np.int32))
+    return type(array).from_arrays(
+        to_arrow(ends.astype(offsets.dtype)), to_arrow(taken), array.type
+    )
+
+
+@kernel
+def _gather(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(starts)):
+        source, target = values[starts[row] :], out[ends[row] : ends[row + 1]]
+        for entry in range(len(target)):
+            target[entry] = source[entry]
 
 
 EMPTY = Block(np.empty(0, np.int64), ())

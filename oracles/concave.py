@@ -72,7 +72,7 @@ class ConcaveSum(BlockOracle):
             gains[known] -= state.totals[own[known]] ** self.exponents_of(own[known])
         return gains[:, None]
 
-    def add(self, state: Totals, block: Block, row: int, kind: int) -> None:
+    def add(self, state: Totals, block: Block, row: int, type_id: int) -> None:
         columns, values, _ = self.entries(block, np.array([row]))
         own = to_numpy(block.payload[2])[row] if self.exclusive else 0
         width = max(columns.max(initial=0), own) + 1

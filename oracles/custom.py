@@ -126,8 +126,8 @@ class CustomOracle(BlockOracle):
             raise InputError(f"the oracle's gain for element {element} is not a finite number")
         return gains
 
-    def add(self, state: _Box, block: Block, row: int, kind: int) -> None:
-        added = self.user.add(state.state, block.payload[0][row].as_py(), self.user.types[kind])
+    def add(self, state: _Box, block: Block, row: int, type_id: int) -> None:
+        added = self.user.add(state.state, block.payload[0][row].as_py(), self.user.types[type_id])
         if added is None:
             raise InputError("the oracle's add() must return the new state")
         state.state = added

@@ -23,7 +23,7 @@ def _series(block: Block) -> list[tuple[np.ndarray, np.ndarray]]:
     return [list_parts(column) for column in block.payload]
 
 
-class Entropy(BlockOracle):
+class EntropyOracle(BlockOracle):
     """The payload has a list per type: a bin under `times` for every time, or no readings."""
 
     lookahead = 1
@@ -43,8 +43,8 @@ class Entropy(BlockOracle):
         ]
         return np.stack(gains, 1)
 
-    def add(self, state: Partition, block: Block, row: int, kind: int) -> None:
-        offsets, bins = block.view(_series)[kind]
+    def add(self, state: Partition, block: Block, row: int, type_id: int) -> None:
+        offsets, bins = block.view(_series)[type_id]
         series = bins[offsets[row] : offsets[row + 1]]
         if not len(series):
             return

@@ -6,6 +6,7 @@ only kernels of its own file, because numba does not notice a change in another 
 
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,6 +27,11 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
+def inlined_kernel(function: F) -> F:
+    """A part of a kernel's inner loop, where passing arrays would cost more than the work."""
+    return _compile(function, forceinline=True)
+
+
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be regrouped into SIMD lanes, the same way on every call."""
     return _compile(function, fastmath={"reassoc", "nnan", "nsz"})
@@ -43,4 +49,6 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+def announcing_compilation() -> AbstractContextManager[Any]:
+    """Within it, the first kernel that must be compiled says so in the log."""
+    return event.install_listener("numba:compile", _Announcer())

@@ -43,8 +43,10 @@ class Noise:
     path: Mapping[int, int] = field(default_factory=dict)
     favoured: int | None = None
 
-    def favouring(self, keys: np.ndarray, kinds: np.ndarray) -> "Noise":
-        own = self._pair_codes(keys, int(kinds.max(initial=0)) + 1)[np.arange(len(keys)), kinds]
+    def favouring(self, keys: np.ndarray, type_ids: np.ndarray) -> "Noise":
+        own = self._pair_codes(keys, int(type_ids.max(initial=0)) + 1)[
+            np.arange(len(keys)), type_ids
+        ]
         codes = [0, *np.bitwise_xor.accumulate(own).tolist()]
         return replace(self, path=dict(zip(codes, codes[1:], strict=False)), favoured=codes[-1])
 
@@ -55,16 +57,16 @@ class Noise:
             return factors * true_gains
         return factors * (before.true_value + true_gains) - before.noisy_value
 
-    def after(self, before: Summary, key: int, kind: int, true_gain: float) -> Summary:
+    def after(self, before: Summary, key: int, type_id: int, true_gain: float) -> Summary:
         keys = np.array([key], np.int64)
-        factor = float(self._factors(before, keys, kind + 1)[0, -1])
+        factor = float(self._factors(before, keys, type_id + 1)[0, -1])
         own, value = (
             float(self._draws(keys, Stream.ELEMENT_NOISE)[0]),
             before.true_value + true_gain,
         )
         return Summary(
             before.picks + 1,
-            before.code ^ int(self._pair_codes(keys, kind + 1)[0, kind]),
+            before.code ^ int(self._pair_codes(keys, type_id + 1)[0, type_id]),
             max(before.highest_draw, own),
             before.total_draw + own,
             value,
@@ -124,10 +126,10 @@ class NoisyOracle(BlockOracle):
         true_gains = self.truth.gains(state.truth, block, rows)
         return self.model.gains(state.summary, block.keys[rows], true_gains)
 
-    def add(self, state: _State, block: Block, row: int, kind: int) -> None:
-        gain = float(self.truth.gains(state.truth, block, np.array([row]))[0, kind])
-        self.truth.add(state.truth, block, row, kind)
-        state.summary = self.model.after(state.summary, int(block.keys[row]), kind, gain)
+    def add(self, state: _State, block: Block, row: int, type_id: int) -> None:
+        gain = float(self.truth.gains(state.truth, block, np.array([row]))[0, type_id])
+        self.truth.add(state.truth, block, row, type_id)
+        state.summary = self.model.after(state.summary, int(block.keys[row]), type_id, gain)
 
     def work(self, block: Block) -> float:
         return self.truth.work(block) + 30 * len(self.types)

@@ -207,8 +207,8 @@ def _step(
     norm = 0.0
     for column in range(len(amounts)):
         pull = direction[column]
-        room = amounts[column] if pull < 0 else highest[column] - amounts[column]
-        norm += highest[column] * pull * pull if room > 0 else 0.0
+        residual = amounts[column] if pull < 0 else highest[column] - amounts[column]
+        norm += highest[column] * pull * pull if residual > 0 else 0.0
     length = gap / norm if norm > 0 else 0.0
     for column in range(len(amounts)):
         moved = amounts[column] + length * highest[column] * direction[column]

@@ -48,19 +48,19 @@ def find_violation(
     found = []
     for _ in range(trials):
         chosen = random.choice(len(block), min(len(block), _MOST_PICKS + 1), replace=False)
-        kinds = random.integers(len(oracle.types), size=len(chosen))
-        found.append(_follow(oracle, block, chosen.tolist(), kinds.tolist()))
+        type_ids = random.integers(len(oracle.types), size=len(chosen))
+        found.append(_follow(oracle, block, chosen.tolist(), type_ids.tolist()))
     return min(filter(None, found), key=lambda violation: len(violation.picks), default=None)
 
 
 def _follow(
-    oracle: CustomOracle, block: Block, rows: list[int], kinds: list[int]
+    oracle: CustomOracle, block: Block, rows: list[int], type_ids: list[int]
 ) -> Violation | None:
     """Watches the gains of the last row while the others are picked one by one."""
     row, names, state = rows[-1], oracle.types, oracle.empty()
     picks: tuple[tuple[int, str], ...] = ()
     before, scale = None, abs(oracle.offset)
-    for other, kind in zip(rows, kinds, strict=True):
+    for other, type_id in zip(rows, type_ids, strict=True):
         gains, others = oracle.gains(state, block, np.array([row, other]))
         scale += np.abs(others).max()
         rounding = 1e-9 * (scale + np.abs(gains).max())
@@ -75,6 +75,6 @@ def _follow(
             worst = int((gains - before).argmax())
             detail = f"row {row} adds {adds[worst]}, but {before[worst]:.6g} without the last"
             return Violation("diminishing returns", picks, row, detail)
-        oracle.add(state, block, other, kind)
-        before, picks = gains, (*picks, (other, names[kind]))
+        oracle.add(state, block, other, type_id)
+        before, picks = gains, (*picks, (other, names[type_id]))
     return None

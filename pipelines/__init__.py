@@ -1,32 +1,26 @@
 """Whole jobs: `select` and `evaluate` in Python, and the same selection as a Beam transform.
 
-These names are the public API; the modules are internal.
+These names are public, and `ksieve` itself has them too; the modules are internal.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..oracles.exports import lazy_exports
 
 if TYPE_CHECKING:
     from ..oracles.errors import InputError
     from .api import evaluate, select
     from .beam_api import Select, SelectPerKey
     from .result import Pick, Result
+else:
+    __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "..oracles.errors": "InputError",
+            ".api": "evaluate select",
+            ".beam_api": "Select SelectPerKey",
+            ".result": "Pick Result",
+        },
+    )
 
 __all__ = ["InputError", "Pick", "Result", "Select", "SelectPerKey", "evaluate", "select"]
-
-_MODULES = {
-    "InputError": "..oracles.errors",
-    "Pick": ".result",
-    "Result": ".result",
-    "Select": ".beam_api",
-    "SelectPerKey": ".beam_api",
-    "evaluate": ".api",
-    "select": ".api",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use: the in-process call never loads Beam, and `--help` loads no Arrow.
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name], __name__), name)

@@ -1,5 +1,7 @@
 """The Python calls. The command line is a thin layer over them."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Sequence
 from typing import Any, overload
@@ -7,17 +9,19 @@ from typing import Any, overload
 from ..formats.lookups import read_picks
 from ..formats.options import ReadOptions
 from ..oracles.errors import InputError
-from ..oracles.threads import use_threads
+from ..oracles.threads import using
 from .by_group import job_by_group
-from .delivery import Delivery
-from .launch import engine_for
-from .objectives import objective_class
+from .hints import AnyObjective, Budget, Limits, Location
+from .keywords import naming_keywords
+from .launch import launcher_for
 from .objectives.base import Context
+from .objectives.choice import build_with
 from .objectives.lookup import label_of
-from .options import build
-from .output import is_complete
+from .options import Names
+from .output.delivery import Delivery
+from .output.folder import is_complete
+from .output.reporter import Reporter
 from .plan import evaluation_job, selection_job
-from .reporter import Reporter
 from .result import Result, ResultsByGroup
 from .settings import Batch, Common, Goal, Launch, Method
 from .shuffle import shuffled
@@ -26,69 +30,161 @@ logger = logging.getLogger("ksieve")
 
 
 @overload
-def select(objective: Any, data: Any, /, *, by: str, **options: Any) -> ResultsByGroup: ...
-@overload
-def select(objective: Any, data: Any, /, *, by: None = None, **options: Any) -> Result: ...
 def select(
-    objective: Any, data: Any, /, *, beam_options: Sequence[str] = (), **options: Any
+    objective: AnyObjective,
+    data: Any,
+    /,
+    *,
+    budget: Budget | None = None,
+    limit: Limits | None = None,
+    include: Any = None,
+    exclude: Any = None,
+    algorithm: str = "auto",
+    boost: bool = False,
+    certify: bool = False,
+    shuffle: bool = False,
+    cost: Names = (),
+    costs: Any = None,
+    keep: Names = (),
+    keep_all: bool = False,
+    seed: int = 0,
+    skip_bad_rows: bool = False,
+    runner: str = "inprocess",
+    beam_options: Sequence[str] = (),
+    workers: int | None = None,
+    output: Location | None = None,
+    skip_existing: bool = False,
+    by: None = None,
+    **options: Any,
+) -> Result: ...
+@overload
+def select(
+    objective: AnyObjective, data: Any, /, *, by: str, budget: Budget | None = None, **options: Any
+) -> ResultsByGroup: ...
+def select(
+    objective: AnyObjective,
+    data: Any,
+    /,
+    *,
+    budget: Budget | None = None,
+    limit: Limits | None = None,
+    include: Any = None,
+    exclude: Any = None,
+    algorithm: str = "auto",
+    boost: bool = False,
+    certify: bool = False,
+    shuffle: bool = False,
+    cost: Names = (),
+    costs: Any = None,
+    keep: Names = (),
+    keep_all: bool = False,
+    seed: int = 0,
+    skip_bad_rows: bool = False,
+    runner: str = "inprocess",
+    beam_options: Sequence[str] = (),
+    workers: int | None = None,
+    output: Location | None = None,
+    skip_existing: bool = False,
+    by: str | None = None,
+    **options: Any,
 ) -> Result | ResultsByGroup:
     """Picks the elements of `data` that are worth most under `objective`.
 
-    objective: the name of a built-in one, a function of the picks, or an `Oracle`.
+    objective: a built-in one, by name or as an object such as `Facility(metric="cosine")`; a
+        function of the picks; or an `Oracle`.
     data: paths or URLs, an Arrow table, a data frame, a NumPy array, a SciPy sparse matrix, a list
         of sets or dicts, or a networkx graph.
-    options: those of `ksieve select OBJECTIVE --help`, with `_` for `-`, such as `budget=10`.
-        Where a flag takes a file, the keyword also takes a list, a dict or a table.
+    budget: the most picks or, with costs, the most total cost; or a share of all, as "10%".
+    limit: the most picks of some types, as `{"sms": 2}`.
+    include, exclude: picks already made, and ids to leave out: a list, a `Result` or a file.
+    algorithm: `name` or `name:key=value,...`. `boost` follows it with BoostRatio, `certify` adds a
+        bound on the optimum, and `shuffle` streams the elements in a seeded random order.
+    cost, costs: the column of costs, or one for each type; or the costs by id, as a dict or a file.
+    keep, keep_all: columns of the input to give back with the picks.
+    skip_bad_rows: set them aside and count them, in place of stopping at the first.
+    runner: a Beam runner, with `beam_options`. By default it runs here, on `workers` threads.
+    output: a folder or URL for the picks, the result and a report. With `skip_existing`, a result
+        that is already there is returned.
+    by: a column. There is then a selection for each of its values, in a `ResultsByGroup`.
+    options: the objective's own, and those for reading files, as in `ksieve select OBJECTIVE
+        --help` but with `_` for `-`.
 
-    It runs in this process, without Beam, unless `runner` names a Beam runner. With `by`, it
-    returns a mapping from each group to its result. Raises `InputError` for a fault in the data or
-    the options.
+    Raises `InputError` for a fault in the data or the options.
     """
-    groups = objective_class(objective), Common, ReadOptions, Launch, Goal, Method, Batch
-    chosen, common, reading, launch, goal, method, batch = build(groups, options)
-    chosen = chosen.bound_to(objective)
+    return _select(objective, data, beam_options, _all_options(locals()))
+
+
+def evaluate(
+    objective: AnyObjective,
+    data: Any,
+    /,
+    picks: Any,
+    *,
+    cost: Names = (),
+    costs: Any = None,
+    keep: Names = (),
+    keep_all: bool = False,
+    seed: int = 0,
+    skip_bad_rows: bool = False,
+    runner: str = "inprocess",
+    beam_options: Sequence[str] = (),
+    workers: int | None = None,
+    output: Location | None = None,
+    **options: Any,
+) -> Result:
+    """Scores picks made elsewhere. The other arguments are those of `select`.
+
+    picks: a `Result`, an output folder, a file, or a list of ids or of (id, type).
+    """
+    return _evaluate(objective, data, picks, beam_options, _all_options(locals()))
+
+
+def _all_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    others = "objective", "data", "picks", "beam_options", "options"
+    return {name: arguments[name] for name in arguments if name not in others} | arguments[
+        "options"
+    ]
+
+
+@naming_keywords()
+def _select(
+    objective: Any, data: Any, beam_options: Sequence[str], options: dict[str, Any]
+) -> Result | ResultsByGroup:
+    groups = Common, ReadOptions, Launch, Goal, Method, Batch
+    chosen, common, reading, launch, goal, method, batch = build_with(objective, groups, options)
     if batch.skip_existing and not launch.output:
         raise InputError("--skip-existing needs --output")
     if batch.skip_existing and is_complete(launch.output):
         logger.info("%s is complete already, so nothing is run", launch.output)
         return Result.load(launch.output)
-    use_threads(launch.threads)
     delivery = Delivery(launch.output, data, [chosen, goal, common, method, batch, reading])
-    with engine_for(launch, beam_options) as engine:
-        context = Context(common, reading, engine.scratch, goal)
+    with launcher_for(launch, beam_options) as launcher, using(launcher.threads):
+        context = Context(common, reading, launcher.scratch, goal)
         if batch.by:
-            progress = engine.run(job_by_group(batch.by, chosen, data, context, method))
-            if progress.error is not None:
-                raise InputError(progress.error)
-            return delivery.deliver(
-                lambda _: ResultsByGroup(batch.by, dict(progress.carry)), context
-            )
+            job_state = launcher.run(job_by_group(batch.by, chosen, data, context, method))
+            if job_state.error is not None:
+                raise InputError(job_state.error)
+            return delivery.deliver(lambda _: job_state.carried(ResultsByGroup), context)
         elements = chosen.prepare(data, context)
         if method.shuffle:
-            elements = shuffled(elements, engine.scratch)
-        progress = engine.run(selection_job(elements, context, method))
-        if elements.after_job and progress.error is None:
+            elements = shuffled(elements, launcher.scratch)
+        job_state = launcher.run(selection_job(elements, context, method))
+        if elements.after_job and job_state.error is None:
             elements.after_job()
         reporter = Reporter(chosen.title, method, elements.scorer)
-        return delivery.deliver(lambda bad_rows: reporter(progress, bad_rows), context)
+        return delivery.deliver(lambda bad_rows: reporter(job_state, bad_rows), context)
 
 
-def evaluate(
-    objective: Any, data: Any, /, picks: Any, *, beam_options: Sequence[str] = (), **options: Any
+@naming_keywords()
+def _evaluate(
+    objective: Any, data: Any, picks: Any, beam_options: Sequence[str], options: dict[str, Any]
 ) -> Result:
-    """Scores picks made elsewhere, with the arguments of `select`.
-
-    picks: a `Result`, an output folder, a file, or a list of ids or of (id, type).
-    """
-    groups = objective_class(objective), Common, ReadOptions, Launch
-    chosen, common, reading, launch = build(groups, options)
-    chosen = chosen.bound_to(objective)
-    use_threads(launch.threads)
+    chosen, common, reading, launch = build_with(objective, (Common, ReadOptions, Launch), options)
     delivery = Delivery(launch.output, data, [chosen, common, reading])
-    with engine_for(launch, beam_options) as engine:
-        table = read_picks(picks, reading, engine.scratch)
-        context = Context(common, reading, engine.scratch, picks=table)
+    with launcher_for(launch, beam_options) as launcher, using(launcher.threads):
+        table = read_picks(picks, reading, launcher.scratch)
+        context = Context(common, reading, launcher.scratch, picks=table)
         elements = chosen.prepare(data, context)
-        progress = engine.run(evaluation_job(elements, context, label_of(picks, "the picks")))
+        job_state = launcher.run(evaluation_job(elements, context, label_of(picks, "the picks")))
         reporter = Reporter(chosen.title, None, elements.scorer)
-        return delivery.deliver(lambda bad_rows: reporter(progress, bad_rows), context)
+        return delivery.deliver(lambda bad_rows: reporter(job_state, bad_rows), context)

@@ -1,5 +1,7 @@
 """The selection as a step in a user's own Beam pipeline."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,23 +12,22 @@ import pyarrow as pa
 from apache_beam.options.pipeline_options import GoogleCloudOptions
 from apache_beam.transforms.window import GlobalWindows
 
-from ..algorithms.meter import Meter
+from ..engine.monitor import Monitor
 from ..formats.columns import Column, convert
-from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch
 from ..oracles.blocks import Block
 from ..oracles.errors import InputError
 from ..oracles.hashing import Stream, codes, mixes
-from ..transforms.collect import ToShards, as_table
-from ..transforms.courier import Courier
-from ..transforms.job import RunStages, Spread
+from ..transforms.batch.collect import ToShards, as_table
+from ..transforms.batch.job import Parallelism, RunStages
+from ..transforms.packets import Serializer
 from .api import select
-from .objectives import objective_class
-from .objectives.base import Context
+from .hints import AnyObjective, Budget
+from .keywords import naming_keywords
+from .objectives.choice import build_with
 from .objectives.rows import BatchEncoder, RowObjective
-from .options import build
-from .plan import selection_job
-from .reporter import Reporter
+from .output.reporter import Reporter
+from .plan import job_without_table
 from .result import Result
 from .settings import Common, Goal, Method
 
@@ -34,15 +35,15 @@ _LOCAL_RUNNERS = "FnApiRunner", "SwitchingDirectRunner", "BundleBasedDirectRunne
 
 
 class _Selecting(beam.PTransform):
-    def __init__(self, objective: Any, /, **options: Any) -> None:
+    @naming_keywords()
+    def __init__(
+        self, objective: AnyObjective, /, *, budget: Budget | None = None, **options: Any
+    ) -> None:
         super().__init__()
-        groups = objective_class(objective), Common, Goal, Method
-        chosen, self._common, self._goal, self._method = build(groups, options)
-        self._objective, self._options, self._chosen = (
-            objective,
-            options,
-            chosen.bound_to(objective),
-        )
+        self._objective, self._options = objective, dict[str, Any](options, budget=budget)
+        built = build_with(objective, (Common, Goal, Method), self._options)
+        chosen, self._common, self._goal, self._method = built
+        self._chosen = chosen
         self._by_row = isinstance(chosen, RowObjective) and chosen.stands_alone
         if self._by_row and not chosen.id:
             raise InputError("a collection's rows have no numbers, so name their id column: id=...")
@@ -72,6 +73,7 @@ class Select(_Selecting):
     are spread over all workers; other cases are gathered on one.
     """
 
+    @naming_keywords()
     def expand(self, input_or_inputs: Any) -> Any:
         rows = input_or_inputs
         is_global = isinstance(rows.windowing.windowfn, GlobalWindows)
@@ -80,18 +82,12 @@ class Select(_Selecting):
         if not (is_global and self._by_row):
             per_key = SelectPerKey(self._objective, **self._options)
             return rows | "Gather" >> beam.Map(_keyed) | per_key | beam.Values()
-        scratch = Scratch.under(shared=False)
-        try:
-            spool = _shared_folder(rows.pipeline)
-            context = Context(self._common, ReadOptions(), scratch, self._goal, spool=spool)
-            design = self._chosen.design(None, context)
-            encoder = BatchEncoder(self._chosen, design, context)
-            job = selection_job(design.elements([], encoder.cost_per_type), context, self._method)
-        finally:
-            scratch.remove()
+        spool = _shared_folder(rows.pipeline)
+        settings = self._common, self._goal, self._method
+        job, encoder, design = job_without_table(self._chosen, *settings, spool)
         shards = rows | ToShards(_Placing(encoder, self._method.shuffle, self._common.seed))
         last = shards | RunStages(
-            job.stages(Meter()), Courier().pack(job.start), Courier(), Spread()
+            job.stages(Monitor()), Serializer().pack(job.start), Serializer(), Parallelism()
         )
         reporter = Reporter(self._chosen.title, self._method, design.scorer)
         return last | "Report" >> beam.Map(_report, reporter, spool if design.auto else None)
@@ -111,7 +107,8 @@ class _Placing:
     seed: int
 
     def __call__(self, batch: pa.RecordBatch) -> Block:
-        block = self.encoder(batch, "a batch of the collection")
+        with naming_keywords():
+            block = self.encoder(batch, "a batch of the collection")
         scrambled = mixes(block.keys, self.seed, Stream.SHUFFLE).view(np.int64)
         return replace(block, positions=scrambled if self.shuffle else block.keys)
 
@@ -140,4 +137,5 @@ def _keyed(row: Any) -> tuple[int, Any]:
 def _report(packet: bytes, reporter: Reporter, scratch: Scratch | None) -> Result:
     if scratch:
         scratch.remove()
-    return reporter(Courier().unpack(packet))
+    with naming_keywords():
+        return reporter(Serializer().unpack(packet))

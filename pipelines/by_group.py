@@ -8,18 +8,21 @@ import math
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..algorithms.constraint import Constraint
-from ..algorithms.loop import run_in_process
-from ..algorithms.meter import Meter
-from ..algorithms.problem import Problem
-from ..algorithms.stages import Job
-from ..algorithms.steps import Progress, Shard, TaskPass, WritingPass
+from ..constraints.constraint import Constraint
+from ..engine.log_filters import muted
+from ..engine.loop import run_in_process
+from ..engine.monitor import Monitor
+from ..engine.problem import Problem
+from ..engine.stages import Job
+from ..engine.state import JobState
+from ..engine.steps import Shard, TaskPass, WritingPass
 from ..formats.bad_rows import BadRowLog, collect_bad_rows
 from ..formats.columns import Column
 from ..formats.lookups import read_costs, read_item_weights, read_picks
@@ -27,16 +30,17 @@ from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch, Stored
 from ..formats.splits import Rows
 from ..formats.tables import open_table
-from ..oracles.arrays import to_arrow
-from ..oracles.coverage import Coverage
+from ..oracles.arrays import rows_by_label, to_arrow
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes, mixes
+from ..oracles.sets.coverage import CoverageOracle
+from .buckets import Buckets
 from .objectives.base import Context, Objective
 from .objectives.rows import RowObjective
 from .objectives.shards import shards_of
+from .output.reporter import Reporter
 from .plan import selection_job
-from .reporter import Reporter
-from .result import Result
+from .result import Result, ResultsByGroup
 from .settings import Method
 from .shuffle import shuffled
 
@@ -47,7 +51,7 @@ _ROW_NUMBER = "row number"
 
 
 def job_by_group(by: str, objective: Objective, data: Any, context: Context, method: Method) -> Job:
-    """A job whose last progress carries each group and its result."""
+    """A job whose last state carries the `ResultsByGroup`."""
     assert context.goal is not None
     if context.goal.include is not None or getattr(objective, "save_samples", None):
         raise InputError("--by goes with neither --include nor --save-samples")
@@ -63,13 +67,13 @@ def job_by_group(by: str, objective: Objective, data: Any, context: Context, met
     rows = [split.rows for split in splits]
     shards: Any = shards_of(splits, rows, methodcaller("read"))
     count = max(_FEWEST_BUCKETS, math.ceil(sum(rows) / _BUCKET_ROWS))
-    deal = _Deal(shards, count, list(columns), numbered, context.scratch)
-    buckets = [_Bucket(context.scratch, index, sum(rows) // count) for index in range(count)]
-    chooser = _Chooser(*_with_side_files_read(objective, context), method)
-    start = Progress(Problem(Coverage(("row",)), Constraint(1)))
-    return Job(
-        start, [deal, _SelectInGroups(buckets, context.scratch.store(chooser, True))], shards
+    buckets = Buckets(context.scratch.child("groups"), count)
+    deal = _Deal(shards, buckets, list(columns), numbered)
+    chooser = context.scratch.store(
+        _Chooser(*_with_side_files_read(objective, context), method), True
     )
+    choose = _SelectInGroups(buckets.shards(sum(rows), _groups), chooser, by)
+    return Job(JobState(Problem(CoverageOracle(("row",)), Constraint(1))), [deal, choose], shards)
 
 
 def _with_side_files_read(objective: Any, context: Context) -> tuple[Objective, Context]:
@@ -90,44 +94,33 @@ def _with_side_files_read(objective: Any, context: Context) -> tuple[Objective, 
 @dataclass(frozen=True)
 class _Deal(WritingPass):
     tasks: Sequence[Shard]
-    buckets: int
+    buckets: Buckets
     names: Sequence[str]
     numbered: bool
-    scratch: Scratch
 
     label = "grouping"
 
-    def scan(self, progress: Progress, blocks: Iterable[Rows]) -> None:
+    def scan(self, job_state: JobState, blocks: Iterable[Rows]) -> None:
         for rows in blocks:
             arrays = [*rows.arrays, *[to_arrow(rows.numbers)] * self.numbered]
             table = pa.table(arrays, ["", *self.names, *[_ROW_NUMBER] * self.numbered])
             groups = codes(rows.arrays[0].cast(pa.string()).fill_null(""))
-            for bucket, own in _parts(table, mixes(groups) % np.uint64(self.buckets)):
-                name = f"groups/{bucket}/{rows.numbers[0]:020}"
-                with self.scratch.create(name) as file, pa.ipc.new_stream(file, own.schema) as out:
-                    out.write_table(own)
+            buckets = mixes(groups) % np.uint64(self.buckets.count)
+            self.buckets.deal(rows.numbers[0], buckets, partial(_ipc, table))
 
 
-def _parts(table: pa.Table, labels: np.ndarray) -> Iterator[tuple[int, pa.Table]]:
-    """The rows of each label, in their order."""
-    order = np.argsort(labels, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        yield int(labels[rows[0]]), table.take(rows)
+def _ipc(table: pa.Table, rows: np.ndarray) -> pa.Buffer:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table.take(rows))
+    return sink.getvalue()
 
 
-@dataclass(frozen=True)
-class _Bucket:
-    scratch: Scratch
-    index: int
-    rows: int
-
-    def read(self) -> Iterator[pa.Table]:
-        """A table for each group, whose first column is the group."""
-        files = map(self.scratch.read, self.scratch.names(f"groups/{self.index}"))
-        if tables := [pa.ipc.open_stream(file).read_all() for file in files]:
-            table = pa.concat_tables(tables).combine_chunks()
-            groups = table.column(0).chunk(0).dictionary_encode(null_encoding="encode")
-            yield from (own for _, own in _parts(table, groups.indices.to_numpy()))
+def _groups(files: list[pa.Buffer]) -> Iterator[pa.Table]:
+    """A table for each group, whose first column is the group."""
+    table = pa.concat_tables(pa.ipc.open_stream(file).read_all() for file in files).combine_chunks()
+    groups = table.column(0).chunk(0).dictionary_encode(null_encoding="encode")
+    return (table.take(rows) for _, rows in rows_by_label(groups.indices.to_numpy()))
 
 
 @dataclass(frozen=True)
@@ -139,17 +132,15 @@ class _Chooser:
     def __call__(self, table: pa.Table) -> tuple[Any, Result]:
         group, scratch = table.column(0)[0].as_py(), Scratch.under(shared=False)
         context = replace(self.context, scratch=scratch)
-        _in_group.active = True
         try:
             elements = self.objective.prepare(table.remove_column(0), context)
             elements = shuffled(elements, scratch) if self.method.shuffle else elements
-            progress = run_in_process(selection_job(elements, context, self.method), Meter(), 1)
+            job_state = run_in_process(selection_job(elements, context, self.method), Monitor(), 1)
             reporter = Reporter(self.objective.title, self.method, elements.scorer)
-            return group, reporter(progress, self._hand_on_bad_rows(group, scratch))
+            return group, reporter(job_state, self._hand_on_bad_rows(group, scratch))
         except InputError as error:
             raise InputError(f"in group {group!r}: {error}") from None
         finally:
-            _in_group.active = False
             scratch.remove()
 
     def _hand_on_bad_rows(self, group: Any, scratch: Scratch) -> int:
@@ -164,25 +155,19 @@ class _Chooser:
 class _SelectInGroups(TaskPass[Found]):
     tasks: Sequence[Shard]
     chooser: Stored[_Chooser]
+    by: str
 
     label = "selecting by group"
 
-    def scan(self, progress: Progress, blocks: Iterable[pa.Table]) -> Found:
-        return list(map(self.chooser.get(), blocks))
+    def scan(self, job_state: JobState, blocks: Iterable[pa.Table]) -> Found:
+        thread = threading.get_ident()
+        # What was read would be said once for every group.
+        with muted(lambda said: said.thread == thread and said.levelno <= logging.INFO, "ksieve"):
+            return list(map(self.chooser.get(), blocks))
 
-    def merge(self, progress: Progress, summaries: Iterable[Found]) -> Found:
+    def merge(self, job_state: JobState, summaries: Iterable[Found]) -> Found:
         return [found for summary in summaries for found in summary]
 
-    def decide(self, progress: Progress, summary: Found) -> Progress:
-        return replace(progress, carry=sorted(summary, key=lambda each: (each[0] is None, each[0])))
-
-
-_in_group = threading.local()
-
-
-def _is_worth_saying(record: logging.LogRecord) -> bool:
-    """What was read would be said once for every group."""
-    return record.levelno > logging.INFO or not getattr(_in_group, "active", False)
-
-
-logging.getLogger("ksieve").addFilter(_is_worth_saying)
+    def decide(self, job_state: JobState, summary: Found) -> JobState:
+        ordered = sorted(summary, key=lambda each: (each[0] is None, each[0]))
+        return replace(job_state, carry=ResultsByGroup(self.by, dict(ordered)))

@@ -1,4 +1,4 @@
-"""Chooses the engine for a job, gives it a scratch folder, and runs it."""
+"""Chooses where a job runs, gives it a scratch folder, and runs it."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,57 +6,61 @@ from typing import TYPE_CHECKING
 
 from click.exceptions import Exit
 
-from ..algorithms.loop import run_in_process
-from ..algorithms.stages import Job
-from ..algorithms.steps import Progress
+from ..engine.loop import run_in_process
+from ..engine.stages import Job
+from ..engine.state import JobState
 from ..formats.scratch import Scratch
 from ..oracles.errors import InputError
-from .progress import ProgressReport
+from ..oracles.jit import announcing_compilation
+from ..oracles.threads import KernelThreads
+from .progress import ProgressDisplay
 from .settings import Launch
 
 if TYPE_CHECKING:
-    from ..transforms.target import Target
+    from ..transforms.runners.config import RunnerConfig
 
 
 class DryRun(Exit):
     """The job was built but not run, so there is no result. The command ends with status 0."""
 
 
-class Engine:
-    """Without a `target` it runs jobs in this process, and never imports Beam."""
+class Launcher:
+    """Without a `config` it runs jobs in this process, and never imports Beam."""
 
-    def __init__(self, launch: Launch, target: "Target | None", scratch: Scratch) -> None:
-        self._launch, self._target, self.scratch = launch, target, scratch
+    def __init__(self, launch: Launch, config: "RunnerConfig | None", scratch: Scratch) -> None:
+        self._launch, self._config, self.scratch = launch, config, scratch
+        self.threads = KernelThreads(launch.threads)
 
-    def run(self, job: Job) -> Progress:
-        meter, threads = ProgressReport(), self._launch.threads
+    def run(self, job: Job) -> JobState:
+        monitor, threads = ProgressDisplay(self.threads), self._launch.threads
         try:
-            if self._target is None:
-                return run_in_process(job, meter, threads)
-            from ..transforms.runners import run_on_beam
+            if self._config is None:
+                return run_in_process(job, monitor, threads)
+            from ..transforms.runners.submit import run_on_beam
 
-            progress = run_on_beam(job, meter, self.scratch, self._target, threads)
-            if progress is None:
+            job_state = run_on_beam(job, monitor, self.scratch, self._config, threads)
+            if job_state is None:
                 raise DryRun
-            return progress
+            return job_state
         finally:
-            meter.stopping = True
-            meter.close()
+            monitor.stopping = True
+            monitor.close()
 
 
 @contextmanager
-def engine_for(launch: Launch, beam_options: Sequence[str]) -> Iterator[Engine]:
+def launcher_for(launch: Launch, beam_options: Sequence[str]) -> Iterator[Launcher]:
     if launch.runner.lower() == "inprocess":
         if beam_options:
             raise InputError("the inprocess runner takes no Beam options")
-        target, scratch = None, Scratch.under(shared=False)
+        config, scratch = None, Scratch.under(shared=False)
     else:
-        from ..transforms.reach import scratch_for
-        from ..transforms.target import Target
+        from ..transforms.runners.config import RunnerConfig
+        from ..transforms.runners.reach import scratch_for
 
-        target = Target.of(launch.runner, beam_options)
-        scratch = scratch_for(target, launch.output)
+        config = RunnerConfig.of(launch.runner, beam_options)
+        scratch = scratch_for(config, launch.output)
     try:
-        yield Engine(launch, target, scratch)
+        with announcing_compilation():
+            yield Launcher(launch, config, scratch)
     finally:
         scratch.remove()

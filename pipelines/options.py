@@ -12,7 +12,8 @@ from typing import Any
 
 from ..oracles.errors import InputError
 
-Names = tuple[str, ...]
+#: Given as a list, or as text with commas; held as a tuple.
+Names = Sequence[str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +40,7 @@ def as_share(value: Any, name: str) -> Share | None:
 
 
 def option(default: Any, help: str, metavar: str | None = None, **metadata: object) -> Any:
-    """`choices` limits the values; `repeats` lets the flag be given several times."""
+    """`repeats` lets the flag be given several times."""
     metadata = {"help": help, "metavar": metavar, **metadata}
     return dataclasses.field(default=default, metadata=metadata)
 
@@ -50,6 +51,20 @@ def flag_of(name: str) -> str:
 
 def fields_of(group: type) -> list[dataclasses.Field]:
     return [field for field in dataclasses.fields(group) if "help" in field.metadata]
+
+
+def choices_of(field: dataclasses.Field) -> Sequence[str]:
+    is_literal = typing.get_origin(field.type) is typing.Literal
+    return typing.get_args(field.type) if is_literal else field.metadata.get("choices", ())
+
+
+def coerce_fields(options: Any) -> None:
+    """Checks the values of a frozen instance, and gives them their usual types."""
+    for field in fields_of(type(options)):
+        value = getattr(options, field.name)
+        object.__setattr__(
+            options, field.name, field.default if value is None else _coerce(field, value)
+        )
 
 
 def build(groups: Sequence[type], values: Mapping[str, Any]) -> list[Any]:
@@ -79,8 +94,9 @@ def require(holds: bool, name: str, allowed: str, value: object) -> None:
 
 
 def _coerce(field: dataclasses.Field, value: Any) -> Any:
-    name, choices = field.name, field.metadata.get("choices")
+    name, choices = field.name, choices_of(field)
     kind = Names if field.type == Names else (typing.get_args(field.type) or (field.type,))[0]
+    kind = str if choices else Names if field.type == tuple[str, ...] else kind
     if Share in typing.get_args(field.type) and (share := as_share(value, name)):
         return share
     if kind == Names:

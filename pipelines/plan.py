@@ -7,24 +7,28 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from ..algorithms.auto import Auto, certify_steps
+from ..algorithms.auto.passes import Auto, certify_steps
 from ..algorithms.base import Algorithm
-from ..algorithms.boost_passes import boost_steps
 from ..algorithms.budget_share import SetBudget
-from ..algorithms.constraint import Constraint, Limit
 from ..algorithms.lookup import Count, Include, Wanted
-from ..algorithms.problem import Problem
-from ..algorithms.stages import Job
-from ..algorithms.steps import Progress, Step
+from ..algorithms.streaming.boost_passes import boost_steps
 from ..algorithms.under_noise import under_noise
+from ..constraints.constraint import Constraint, Limit
+from ..engine.problem import Problem
+from ..engine.stages import Job
+from ..engine.state import JobState
+from ..engine.steps import Step
 from ..formats.lookups import read_picks
+from ..formats.options import ReadOptions
+from ..formats.scratch import Scratch
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes
-from .degrees import with_degrees
-from .objectives.base import Context, Elements, type_index, type_indexes
+from .objectives.base import Context, Elements, find_type, find_types
+from .objectives.graphs.degrees import with_degrees
 from .objectives.lookup import label_of
+from .objectives.rows import BatchEncoder, Design, RowObjective
 from .options import Share
-from .settings import Goal, Method
+from .settings import Common, Goal, Method
 
 
 def selection_job(elements: Elements, context: Context, method: Method) -> Job:
@@ -44,8 +48,27 @@ def selection_job(elements: Elements, context: Context, method: Method) -> Job:
         raise InputError(f"id {element!r} is both included and excluded")
     steps: list[Step] = [SetBudget(goal.budget.fraction)] if isinstance(goal.budget, Share) else []
     steps += [Include()] if wanted else []
-    steps += _algorithm_steps(method, problem, elements) if constraint.has_room else [Count()]
-    return _job(elements, Progress(problem, carry=wanted), steps)
+    steps += _algorithm_steps(method, problem, elements) if constraint.allows_picks else [Count()]
+    return _job(elements, JobState(problem, carry=wanted), steps)
+
+
+def job_without_table(
+    objective: RowObjective,
+    common: Common,
+    goal: Goal,
+    method: Method,
+    spool: Scratch | None = None,
+) -> tuple[Job, BatchEncoder, Design]:
+    """For rows that arrive later, in batches. The job has no shards; side files are read now."""
+    scratch = Scratch.under(shared=False)
+    try:
+        context = Context(common, ReadOptions(), scratch, goal, spool=spool)
+        design = objective.design(None, context)
+        encoder = BatchEncoder(objective, design, context)
+        elements = design.elements([], encoder.cost_per_type)
+        return selection_job(elements, context, method), encoder, design
+    finally:
+        scratch.remove()
 
 
 def evaluation_job(elements: Elements, context: Context, origin: str) -> Job:
@@ -53,11 +76,11 @@ def evaluation_job(elements: Elements, context: Context, origin: str) -> Job:
     types, common = elements.oracle.types, context.common
     constraint = Constraint(len(types), math.inf, common.costed, elements.cost_per_type)
     wanted = _wanted(context.picks, types, origin)
-    start = Progress(Problem(elements.oracle, constraint, common.seed), carry=wanted)
+    start = JobState(Problem(elements.oracle, constraint, common.seed), carry=wanted)
     return _job(elements, start, [Include() if wanted else Count()])
 
 
-def _job(elements: Elements, start: Progress, steps: Sequence[Step]) -> Job:
+def _job(elements: Elements, start: JobState, steps: Sequence[Step]) -> Job:
     return Job(start, [*elements.before, *steps, *elements.scorer.steps()], elements.shards)
 
 
@@ -68,7 +91,7 @@ def _algorithm_steps(method: Method, problem: Problem, elements: Elements) -> li
     if isinstance(algorithm, Auto) and elements.auto and not (method.boost or method.noise):
         return elements.auto(algorithm)
     if method.boost:
-        if problem.constraint.limits:
+        if not problem.constraint.is_budget_only:
             raise InputError("--boost cannot honour limits on types; use auto without it")
         steps += boost_steps(method.boost_epsilon, algorithm.randomised)
     is_auto, noise = isinstance(algorithm, Auto), method.noise_model
@@ -84,10 +107,10 @@ def _constraint(goal: Goal, types: Sequence[str], costed: bool, per_type: bool) 
     limits = []
     for group, most in goal.limits:
         names = [group] if group in types else group.split("+")
-        kinds = (type_index(types, name.strip(), f"--limit {group}={most}") for name in names)
-        limits.append(Limit(frozenset(kinds), most))
+        type_ids = (find_type(types, name.strip(), f"--limit {group}={most}") for name in names)
+        limits.append(Limit(frozenset(type_ids), most))
     if goal.budget is None:
-        free = set(range(len(types))).difference(*(limit.kinds for limit in limits))
+        free = set(range(len(types))).difference(*(limit.type_ids for limit in limits))
         if free:
             raise InputError(f"type {types[min(free)]!r} has no --limit; give it one, or --budget")
         return Constraint(len(types), limits=tuple(limits))
@@ -105,13 +128,13 @@ def _wanted(picks: pa.Table, types: Sequence[str], origin: str) -> Wanted | None
     """The picks, each once; None if there are none."""
     if not len(picks):
         return None
-    ids, kinds = picks["id"].combine_chunks(), np.zeros(len(picks), np.int64)
+    ids, type_ids = picks["id"].combine_chunks(), np.zeros(len(picks), np.int64)
     if len(types) > 1:  # With one type, whatever name it had elsewhere means that one.
         if "type" not in picks.column_names or picks["type"].null_count:
             raise InputError(f"{origin}: every pick needs a type, one of {', '.join(types[:30])}")
-        kinds = type_indexes(types, picks["type"], origin)
+        type_ids = find_types(types, picks["type"], origin)
     _, first, same = np.unique(codes(ids), return_index=True, return_inverse=True)
-    for row in np.flatnonzero(kinds != kinds[first[same]])[:1].tolist():
+    for row in np.flatnonzero(type_ids != type_ids[first[same]])[:1].tolist():
         raise InputError(f"{origin}, pick {row + 1}: id {ids[row].as_py()!r} has two types")
     first.sort()
-    return Wanted(ids.take(first), kinds[first], origin)
+    return Wanted(ids.take(first), type_ids[first], origin)

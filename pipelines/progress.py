@@ -6,7 +6,8 @@ import threading
 import time
 from typing import Any
 
-from ..algorithms.meter import Meter
+from ..engine.monitor import Monitor
+from ..oracles.threads import KernelThreads
 
 logger = logging.getLogger("ksieve")
 
@@ -14,9 +15,9 @@ logger = logging.getLogger("ksieve")
 _QUIET_SECONDS, _LINE_SECONDS = 2.0, 10.0
 
 
-class ProgressReport(Meter):
-    def __init__(self) -> None:
-        super().__init__()
+class ProgressDisplay(Monitor):
+    def __init__(self, threads: KernelThreads | None = None) -> None:
+        super().__init__(threads)
         self._lock, self._bar = threading.Lock(), None
         self._step, self._pass, self._rows = -1, 0, 0
         self._began = time.monotonic()

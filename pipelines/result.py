@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fsspec
 import numpy as np
@@ -12,8 +12,13 @@ import pyarrow as pa
 
 from ..formats.lookups import RESULT_FORMAT
 from ..oracles.errors import InputError
+from .output import page
+
+if TYPE_CHECKING:
+    import pandas
 
 _FIRST_SHOWN, _LAST_SHOWN, _LONG = 10, 5, 50
+_TEXT_COLUMNS = "id", "type"
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,16 @@ class Result:
         """The picks and any kept columns, as `picks.parquet` holds them."""
         return _picks_table({}, self.picks, self._kept)
 
+    def to_pandas(self) -> "pandas.DataFrame":
+        """`to_arrow()` as a data frame. It needs pandas."""
+        return self.to_arrow().to_pandas()
+
+    def _repr_html_(self) -> str:
+        columns, omitted = _pick_columns(self, True)
+        lines = [*([_omission(omitted, "to_pandas()")] if omitted else []), *summary_lines(self)]
+        picks = [page.table(columns, _TEXT_COLUMNS)] if self.picks else []
+        return "\n".join([*picks, *map(page.paragraph, lines)])
+
     @classmethod
     def load(cls, path: Any) -> Any:
         """Reads a `result.json`, or the one in an output folder, as `select` returned it.
@@ -163,6 +178,21 @@ class ResultsByGroup(Mapping[Any, Result]):
         kept = [result._kept for result in self.values() if result._kept is not None]
         groups = _id_array([group for group, result in self.items() for _ in result.picks])
         return _picks_table({"group": groups}, picks, pa.concat_tables(kept) if kept else None)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """`to_arrow()` as a data frame. It needs pandas."""
+        return self.to_arrow().to_pandas(integer_object_nulls=True)
+
+    def _repr_html_(self) -> str:
+        shown = list(self.values())[:_LONG]
+        columns = {
+            "group": list(self)[:_LONG],
+            "elements": [f"{each.elements:,}" for each in shown],
+            "picks": [f"{len(each.picks):,}" for each in shown],
+            "value": [show_number(each.value) for each in shown],
+        }
+        said = f"{_counted(len(self), 'group')} by {self.by}; to_pandas() gives all their picks."
+        return f"{page.table(columns, {'group'})}\n{page.paragraph(said)}"
 
     def __str__(self) -> str:
         return as_text(self)
@@ -265,10 +295,9 @@ def summary_lines(result: Result) -> list[str]:
     return [*lines, *result.notes]
 
 
-def _pick_lines(result: Result, is_short: bool) -> list[str]:
+def _pick_columns(result: Result, is_short: bool) -> tuple[dict[str, list[str]], int]:
+    """With them, the number of picks that are left out."""
     count = len(result.picks)
-    if not count:
-        return []
     ranks = range(count)
     if is_short and count > _LONG:
         ranks = [*ranks[:_FIRST_SHOWN], *ranks[-_LAST_SHOWN:]]
@@ -280,17 +309,26 @@ def _pick_lines(result: Result, is_short: bool) -> list[str]:
     columns["gain"] = [show_number(pick.gain) for pick in picks]
     if _has_costs(result):
         columns["cost"] = [show_number(pick.cost) for pick in picks]
-    if picks[0].weight is not None:
+    if picks and picks[0].weight is not None:
         columns["weight"] = [f"{pick.weight:,}" for pick in picks]
-    padded = []
+    return columns, count - len(picks)
+
+
+def _omission(count: int, remedy: str) -> str:
+    return f"... {count:,} more picks; {remedy} gives them all"
+
+
+def _pick_lines(result: Result, is_short: bool) -> list[str]:
+    if not result.picks:
+        return []
+    (columns, omitted), padded = _pick_columns(result, is_short), []
     for name, cells in columns.items():
         width = max(map(len, [name, *cells]))
-        pad = str.ljust if name in ("id", "type") else str.rjust
+        pad = str.ljust if name in _TEXT_COLUMNS else str.rjust
         padded.append([pad(cell, width) for cell in [name, *cells]])
     lines = list(map("  ".join, zip(*padded, strict=True)))
-    if len(picks) < count:
-        gap = f"... {count - len(picks):,} more picks; --output or --json gives them all"
-        lines.insert(1 + _FIRST_SHOWN, gap)
+    if omitted:
+        lines.insert(1 + _FIRST_SHOWN, _omission(omitted, "--output or --json"))
     return [*lines, ""]
 
 

@@ -3,12 +3,8 @@
 These are internal. For a pipeline of your own, use `ksieve.pipelines.Select` or `SelectPerKey`.
 """
 
-import logging
+from ..engine.log_filters import muted
 
-
-def _is_worth_saying(record: logging.LogRecord) -> bool:
-    """Without the `gcp` extra, importing Beam warns about BigQuery, which we do not use."""
-    return not str(record.msg).startswith("apitools not found")
-
-
-logging.getLogger().addFilter(_is_worth_saying)
+# Without the `gcp` extra, importing Beam warns about BigQuery, which we do not use.
+with muted(lambda record: str(record.msg).startswith("apitools not found"), ""):
+    import apache_beam  # noqa: F401

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from ksieve.formats.options import ReadOptions
-from ksieve.pipelines.compare import Bench
-from ksieve.pipelines.launch import engine_for
-from ksieve.pipelines.objectives import objective_class
+from ksieve.pipelines.compare.bench import Bench
+from ksieve.pipelines.launch import launcher_for
 from ksieve.pipelines.objectives.base import Context
+from ksieve.pipelines.objectives.choice import objective_class
 from ksieve.pipelines.options import build
 from ksieve.pipelines.settings import Common, Goal, Launch, Method
 
@@ -88,7 +88,7 @@ class Task:
         """Reads the input once, for budgets up to the goal's."""
         groups = objective_class(self.objective), Common, Goal
         objective, common, largest = build(groups, self.options | goal)
-        with engine_for(Launch(workers=1), ()) as engine:
+        with launcher_for(Launch(workers=1), ()) as engine:
             context = Context(common, ReadOptions(), engine.scratch, largest)
             bench = Bench(objective, self.data, context)
             bench.load(engine)

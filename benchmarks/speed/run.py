@@ -166,14 +166,15 @@ def _embeddings(bench: Bench, name: str, goals: dict[int, tuple[float, float]]) 
     rows = np.load(bench.folder / f"{name}.npy")
     for budget, (value, certified) in goals.items():
         calls = bench.ours("embeddings", name, budget), bench.peer("faiss", name, budget)
-        ours, peer = bench.measure(*calls)
-        true, other = (scores.facility(rows, each["picks"]) for each in (ours, peer))
+        ours, *peers = bench.measure(*calls[: 1 + (budget >= 1000)])  # Its lists suit no fewer.
+        true = scores.facility(rows, ours["picks"])
+        other = scores.facility(rows, peers[0]["picks"]) if peers else None
         low, high = ours["value_interval"] or (ours["value"],) * 2
         if abs(ours["value"] - true) > 0.0002 and not low <= true <= high:
             raise AssertionError(f"{name}, {budget}: reported {ours['value']}, but worth {true}")
         yield over(f"{budget:,}: value; random {ours['random_value']:.4f}", true, other, value)
         yield over(f"{budget:,}: certified ratio", ours["certified_ratio"], None, certified)
-        if budget >= 1000:
+        for peer in peers:
             yield ratio(f"{budget:,}: call", ours["call"], peer["call"], "s", "faster", 1)
 
 

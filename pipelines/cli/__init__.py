@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from ...oracles.errors import InputError
+from ..keywords import with_flags
 from ..objectives import OBJECTIVES
 from .config import read_invocation
 
@@ -35,7 +36,7 @@ class _ByObjective(click.Group):
         return getattr(import_module(f".{module}", __name__), function)(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = [(name, summary) for name, (_, summary) in OBJECTIVES.items()]
+        rows = [(name, summary) for name, (*_, summary) in OBJECTIVES.items()]
         with formatter.section("Objectives, each with a --help of its own"):
             formatter.write_dl([*rows, ("module:name", "Your own function or oracle.")])
 
@@ -60,7 +61,7 @@ def run(arguments: Sequence[str]) -> int:
         error.show()
         return error.exit_code
     except InputError as error:
-        return _fail(str(error), 2)
+        return _fail(with_flags(error), 2)
     except click.Abort:
         return _fail("interrupted", 1)
     except MemoryError:

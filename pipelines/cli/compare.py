@@ -12,17 +12,16 @@ from typing import Any
 
 import click
 
-from ...formats.bad_rows import collect_bad_rows
-from ...formats.lookups import RESULT_FORMAT
 from ...formats.options import ReadOptions
 from ...oracles.errors import InputError
-from ..compare import Bench, each_warning_once
-from ..comparison import Comparison, Row, row_of
-from ..launch import engine_for
-from ..objectives import objective_class
+from ..compare.bench import Bench, each_warning_once
+from ..compare.comparison import Comparison, Row, row_of
+from ..launch import launcher_for
 from ..objectives.base import Context
-from ..options import Names, build, flag_of, option, require
-from ..output import check_output, parquet_bytes, write_folder
+from ..objectives.choice import build_with, objective_class
+from ..options import Names, flag_of, option, require
+from ..output.delivery import BadRows
+from ..output.folder import check_output, parquet_bytes, write_folder
 from ..settings import Common, Goal, Launch, Method
 from .flags import Command
 from .select import AS_JSON
@@ -111,26 +110,22 @@ def _print(objective: str, inputs: tuple[str, ...], as_json: bool, **options: An
 
 
 def _compare(objective: str, inputs: list[str], options: Mapping[str, Any]) -> Comparison:
-    groups = objective_class(objective), Common, ReadOptions, _Trials, _Running
-    chosen, common, reading, trials, running = build(groups, options)
-    chosen, launch = chosen.bound_to(objective), Launch(**vars(running))
+    groups = Common, ReadOptions, _Trials, _Running
+    chosen, common, reading, trials, running = build_with(objective, groups, options)
+    launch = Launch(**vars(running))
     methods, budgets = trials.methods(), trials.sizes()
     goal = Goal(budgets[-1], trials.limit, trials.include, trials.exclude)
     if launch.output:
         check_output(launch.output)
-    with engine_for(launch, ()) as engine:
-        bench = Bench(chosen, inputs, Context(common, reading, engine.scratch, goal))
+    with launcher_for(launch, ()) as launcher:
+        context = Context(common, reading, launcher.scratch, goal)
+        bench = Bench(chosen, inputs, context)
         for method, budget in product(methods.values(), budgets):
             bench.check(method, budget)
-        bench.load(engine)
+        bench.load(launcher)
         rows, scored_on = _run(bench, trials, common.seed, measures=bool(launch.output))
-        bad_rows = collect_bad_rows(engine.scratch) if reading.skip_bad_rows else None
-    comparison, files = Comparison(chosen.title, rows, scored_on), {}
-    if bad_rows:
-        place = f"in {launch.output}/bad_rows.parquet" if launch.output else "(--output keeps them)"
-        logger.warning("set aside %s bad rows %s", f"{len(bad_rows):,}", place)
-        metadata = {"ksieve.format": str(RESULT_FORMAT)}
-        files["bad_rows.parquet"] = parquet_bytes(bad_rows.replace_schema_metadata(metadata))
+        files = BadRows(context).files(launch.output)
+    comparison = Comparison(chosen.title, rows, scored_on)
     if launch.output:
         files["compare.parquet"] = parquet_bytes(comparison.to_arrow())
         files["report.html"] = comparison.to_html(_settings(inputs, options)).encode()

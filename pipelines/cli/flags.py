@@ -9,7 +9,7 @@ import click
 
 from ...algorithms.registry import ALGORITHMS
 from ...oracles.errors import InputError
-from ..options import fields_of, flag_of
+from ..options import choices_of, fields_of, flag_of
 
 _READ_FIRST = [
     ("--config FILE", "Options in a TOML file. Flags override it."),
@@ -79,7 +79,7 @@ def _flag(field: Field, default: Any) -> click.Option:
         return click.Option(names, is_flag=True, default=None, help=about["help"])
     shown = field.default if default is None else default
     help = about["help"] + ("" if shown in (None, ()) else f" Default: {shown}.")
-    metavar = about.get("metavar") or "|".join(about.get("choices", ()))
+    metavar = about.get("metavar") or "|".join(choices_of(field))
     repeats = bool(about.get("repeats"))
     return click.Option(
         names, type=click.UNPROCESSED, default=default, multiple=repeats, metavar=metavar, help=help

@@ -12,7 +12,7 @@ import click
 
 from ...formats.options import ReadOptions
 from ..api import evaluate, select
-from ..objectives import objective_class
+from ..objectives.choice import objective_class
 from ..result import as_text
 from ..settings import Batch, Common, Goal, Launch, Method
 from .flags import Command

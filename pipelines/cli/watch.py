@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
+from ...algorithms.base import SinglePass
 from ...algorithms.registry import ALGORITHMS, parse_algorithm
-from ...algorithms.stream import SinglePass
-from ..objectives import objective_class
+from ..objectives.choice import objective_class
 from ..settings import Common, Goal, Method
-from ..watch_settings import NEED_MORE_PASSES, ONE_PASS_OF_AUTO, Outlets, Stream
+from ..watch.settings import NEED_MORE_PASSES, ONE_PASS_OF_AUTO, Outlets, Stream
 from .flags import Command
 
 _AS_JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print a line of JSON a result.")
@@ -64,7 +64,7 @@ def watch_command(objective: str) -> click.Command:
 
 
 def _watch(objective: str, as_json: bool, **options: Any) -> None:
-    from ..watch import watch  # It imports Beam, which help does not need.
+    from ..watch.job import watch  # It imports Beam, which help does not need.
 
     with redirect_stdout(sys.stderr):  # Whatever a library or a user's objective prints.
         watch(objective, options, click.get_current_context().obj, as_json)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.blocks import EMPTY, Block
-from ...oracles.nearest import Service
-from ...oracles.points import Points
+from ...oracles.vectors.nearest import Service
+from ...oracles.vectors.points import Points
 
 WORST_ROWS = 20
 # Similarities are counted by their first bits, which leaves them right to 1 part in 30,000.

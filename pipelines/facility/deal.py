@@ -8,17 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.baseline import first_drawn, random_rows
-from ...algorithms.cells import cells_to_search, homes_of, k_means, parts_of
-from ...algorithms.problem import Problem
-from ...algorithms.steps import ParallelPass, Progress
+from ...algorithms.auto.baseline import first_drawn, random_rows
+from ...algorithms.neighbours.cells import cells_to_search, homes_of, k_means, parts_of
+from ...engine.problem import Problem
+from ...engine.state import JobState
+from ...engine.steps import ParallelPass
 from ...formats.scratch import Scratch
 from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.blocks import EMPTY, Block
 from ...oracles.errors import InputError
 from ...oracles.hashing import Stream, draws
-from ...oracles.nearest import nearest
-from ...oracles.points import Points
+from ...oracles.vectors.nearest import nearest
+from ...oracles.vectors.points import Points
 from .method import MANY_ROWS_A_PICK, Method, may_pick
 from .run import Cells, GraphStep, Nodes, Pace, Run
 from .survey import sampled
@@ -54,12 +55,12 @@ class LayOutCells(ParallelPass[list[tuple[np.ndarray, Points]]]):
 
     label = "laying out cells"
 
-    def needed(self, progress: Progress) -> bool:
-        method = super().needed(progress) and Method.of(progress.problem, True)
+    def needed(self, job_state: JobState) -> bool:
+        method = super().needed(job_state) and Method.of(job_state.problem, True)
         return bool(method and method.neighbours)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> list[tuple[np.ndarray, Points]]:
-        problem, found = progress.problem, []
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> list[tuple[np.ndarray, Points]]:
+        problem, found = job_state.problem, []
         oracle, (_, _, share) = sampled(problem), self._sizes(problem)
         for block in blocks if share * oracle.survey.rows > oracle.size else ():
             chances = draws(block.positions, problem.seed, Stream.CELLS)
@@ -67,11 +68,11 @@ class LayOutCells(ParallelPass[list[tuple[np.ndarray, Points]]]):
             found.append((chances[rows], oracle.space.points(block.payload, rows)))
         return found
 
-    def merge(self, progress: Progress, summaries: Iterable[list]) -> list:
+    def merge(self, job_state: JobState, summaries: Iterable[list]) -> list:
         return [each for summary in summaries for each in summary]
 
-    def decide(self, progress: Progress, summary: list[tuple[np.ndarray, Points]]) -> Progress:
-        problem = progress.problem
+    def decide(self, job_state: JobState, summary: list[tuple[np.ndarray, Points]]) -> JobState:
+        problem = job_state.problem
         oracle, (method, count, _) = sampled(problem), self._sizes(problem)
         survey = oracle.survey
         order = survey.first(len(survey.sample))
@@ -87,7 +88,7 @@ class LayOutCells(ParallelPass[list[tuple[np.ndarray, Points]]]):
         # A folder for each run, since `compare` makes many.
         scratch = self.scratch.child(f"graph-{uuid.uuid4().hex}")
         run = Run(method, oracle.space, scratch, Cells(centres, cuts, searched))
-        return replace(progress, carry=run, elements=survey.rows)
+        return replace(job_state, carry=run, elements=survey.rows)
 
     @staticmethod
     def _sizes(problem: Problem) -> tuple[Method, int, float]:
@@ -150,17 +151,17 @@ class Deal(ParallelPass[Block]):
     label = "dealing rows to cells"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
-        return isinstance(progress.carry, Run)
+    def needed(self, job_state: JobState) -> bool:
+        return isinstance(job_state.carry, Run)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Block:
-        return self.merge(progress, (self._deal(progress, each) for each in _batches(blocks)))
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Block:
+        return self.merge(job_state, (self._deal(job_state, each) for each in _batches(blocks)))
 
     @staticmethod
-    def _deal(progress: Progress, block: Block) -> Block:
-        run: Run = progress.carry
+    def _deal(job_state: JobState, block: Block) -> Block:
+        run = job_state.carried(Run)
         points, bare = run.space.points(block.payload), replace(block, payload=())
-        problem, weights = progress.problem, np.ones(len(block))
+        problem, weights = job_state.problem, np.ones(len(block))
         if not run.method.serves_all:
             chances = run.method.chances(sampled(problem).survey, points)
             chances[np.isin(block.positions, problem.included.block.positions)] = 1
@@ -177,15 +178,15 @@ class Deal(ParallelPass[Block]):
             run.scratch.save(f"dealt/{part}/{block.positions[0]}", dealt)
         return problem.eligible(bare if run.method.serves_all else block)
 
-    def merge(self, progress: Progress, summaries: Iterable[Block]) -> Block:
+    def merge(self, job_state: JobState, summaries: Iterable[Block]) -> Block:
         drawn = EMPTY
         for block in summaries:
-            drawn = first_drawn(progress.problem, [drawn, block])
+            drawn = first_drawn(job_state.problem, [drawn, block])
         return drawn
 
-    def decide(self, progress: Progress, summary: Block) -> Progress:
-        drawn = summary.take(random_rows(progress.problem, summary)[0])
-        return progress.after_pass(carry=replace(progress.carry, drawn=drawn))
+    def decide(self, job_state: JobState, summary: Block) -> JobState:
+        drawn = summary.take(random_rows(job_state.problem, summary)[0])
+        return job_state.after_pass(carry=replace(job_state.carried(Run), drawn=drawn))
 
 
 def _batches(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -219,8 +220,8 @@ class Pack(GraphStep[_Packed]):
     def sizes(self, run: Run) -> Sequence[int]:
         return [run.method.served // run.cells.parts] * run.cells.parts
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Packed:
-        problem, (points, probes, rows, nodes) = progress.problem, _distinct(run, index)
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> _Packed:
+        problem, (points, probes, rows, nodes) = job_state.problem, _distinct(run, index)
         count, costs = len(points), problem.constraint.costs(rows)[:, 0]
         is_open = may_pick(problem, rows)
         included = np.flatnonzero(np.isin(rows.positions, problem.included.block.positions))
@@ -252,15 +253,15 @@ class Pack(GraphStep[_Packed]):
         found = rows.positions[included], nodes[included]
         return _Packed(count, *found, first, turns[first], points.take(first))
 
-    def decide(self, progress: Progress, summary: list[_Packed]) -> Progress:
-        run: Run = progress.carry
+    def decide(self, job_state: JobState, summary: list[_Packed]) -> JobState:
+        run = job_state.carried(Run)
         firsts = np.cumsum([0, *(part.size for part in summary)])
         if firsts[-1] > _MOST_NODES:
             raise InputError(f"{firsts[-1]:,} distinct rows are over the limit of {_MOST_NODES:,}")
         numbered = list(zip(firsts, summary, strict=False))
         positions = np.concatenate([part.positions for part in summary])
         order = np.argsort(positions)
-        order = order[positions[order].searchsorted(progress.problem.included.block.positions)]
+        order = order[positions[order].searchsorted(job_state.problem.included.block.positions)]
         included = np.concatenate([first + part.included for first, part in numbered])[order]
         landmarks = np.concatenate([first + part.landmarks for first, part in numbered])
         turns = np.concatenate([part.turns for part in summary])
@@ -269,7 +270,7 @@ class Pack(GraphStep[_Packed]):
         ranks = (turns[first] << 32) + landmarks[first]
         run.scratch.child("dealt").remove()
         changes = {"firsts": firsts, "included": included, "leader_ranks": ranks}
-        return replace(progress, carry=replace(run, leaders=leaders, **changes))
+        return replace(job_state, carry=replace(run, leaders=leaders, **changes))
 
 
 def _distinct(run: Run, part: int) -> tuple[Points, np.ndarray, Block, np.ndarray]:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algorithms.problem import Baseline, Selection
-from ...algorithms.steps import ParallelPass, Progress
+from ...engine.problem import Baseline, Selection
+from ...engine.state import JobState
+from ...engine.steps import ParallelPass
 from ...oracles.blocks import Block
 from .coverage import Measured, OnSample
 from .run import Run
@@ -18,11 +19,11 @@ class Fetch(ParallelPass[Block]):
     label = "fetching the picks"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
-        return isinstance(progress.carry, Run)
+    def needed(self, job_state: JobState) -> bool:
+        return isinstance(job_state.carry, Run)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Block:
-        run: Run = progress.carry
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Block:
+        run = job_state.carried(Run)
         wanted, found = run.positions, []
         if run.measured:
             wanted = np.append(wanted, run.measured.coverage.worst.positions)
@@ -33,20 +34,20 @@ class Fetch(ParallelPass[Block]):
             found.append(block.where(wanted[places] == block.positions))
         return Block.concat(found)
 
-    def merge(self, progress: Progress, summaries: Iterable[Block]) -> Block:
+    def merge(self, job_state: JobState, summaries: Iterable[Block]) -> Block:
         return Block.concat(summaries)
 
-    def decide(self, progress: Progress, summary: Block) -> Progress:
-        run, problem, found = progress.carry, progress.problem, Block.union([summary])
+    def decide(self, job_state: JobState, summary: Block) -> JobState:
+        run, problem, found = job_state.carried(Run), job_state.problem, Block.union([summary])
         run.scratch.remove()
         picks = found.take(found.positions.searchsorted(run.positions))
         selection = Selection(picks, np.zeros(len(picks), np.int64), np.zeros(len(picks)))
-        progress = replace(progress, selection=selection)
+        job_state = replace(job_state, selection=selection)
         if not isinstance(run.measured, Measured):
-            return replace(progress, baseline=Baseline(run.drawn, 0.0), carry=OnSample())
+            return replace(job_state, baseline=Baseline(run.drawn, 0.0), carry=OnSample())
         coverage = run.measured.coverage
         worst = found.take(found.positions.searchsorted(coverage.worst.positions))
         coverage = replace(coverage, worst=replace(worst, payload=coverage.worst.payload))
         included = replace(problem.included, block=replace(problem.included.block, payload=()))
         measured = replace(run.measured, coverage=coverage)
-        return replace(progress, problem=replace(problem, included=included), carry=measured)
+        return replace(job_state, problem=replace(problem, included=included), carry=measured)

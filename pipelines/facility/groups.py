@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.constraint import Constraint
-from ...algorithms.lazy_queue import greedy_on_table
-from ...algorithms.neighbour_graph import Lists, table_of
-from ...algorithms.room import Room
-from ...algorithms.steps import Progress
+from ...algorithms.greedy.lazy_queue import greedy_on_table
+from ...algorithms.neighbours.lists import Lists, table_of
+from ...constraints.constraint import Constraint
+from ...constraints.residual import Residual
+from ...engine.state import JobState
 from ...oracles.blocks import Block
 from ...oracles.table import GainTable, Offers
 from .run import GraphStep, Run, S
@@ -28,15 +28,15 @@ class Picks(NamedTuple):
 class Group:
     """Its candidates are the open nodes of its parts."""
 
-    def __init__(self, progress: Progress, index: int) -> None:
-        self.run: Run = progress.carry
+    def __init__(self, job_state: JobState, index: int) -> None:
+        self.run = job_state.carried(Run)
         parts, self.sources = self.run.groups[index]
         own = [self.run.nodes(part) for part in parts]
         is_open = np.concatenate([each.is_open for each in own])
         self.rows = Block.concat(each.rows for each in own).where(is_open)
         self.nodes = self.run.firsts[parts[0]] + np.flatnonzero(is_open)
         self.pairs = np.flatnonzero(self.run.marks(self.run.picks)[self.nodes])
-        self.constraint = progress.problem.constraint
+        self.constraint = job_state.problem.constraint
         self.included = self.run.marks(self.run.included)
 
     @property
@@ -72,9 +72,9 @@ class Group:
 
 
 def greedy(
-    table: GainTable, room: Room, best: np.ndarray | None = None
+    table: GainTable, residual: Residual, best: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    return greedy_on_table(Offers(*table.arrays, len(table.labels)), room, best)
+    return greedy_on_table(Offers(*table.arrays, len(table.labels)), residual, best)
 
 
 class GroupStep(GraphStep[S]):
@@ -88,19 +88,19 @@ def fitting(constraint: Constraint, summary: Sequence[Picks]) -> np.ndarray:
     order = np.lexsort((rows.positions, -np.concatenate([each.densities for each in summary])))
     order = order[np.sort(np.unique(rows.keys[order], return_index=True)[1])]
     costs = constraint.costs(rows)[order, 0]
-    room = min(constraint.capacity, np.inf if constraint.costed else constraint.most_picks)
-    fits = costs.cumsum() <= room
-    left = room - costs[fits].sum()
+    residual = min(constraint.capacity, np.inf if constraint.costed else constraint.most_picks)
+    fits = costs.cumsum() <= residual
+    left = residual - costs[fits].sum()
     for place in np.flatnonzero(~fits & (costs <= left)).tolist():
         fits[place] = costs[place] <= left
         left -= costs[place] * fits[place]
     return order[fits][: int(min(constraint.most_picks, len(order)))]
 
 
-def merged(progress: Progress, summary: Sequence[Picks]) -> Progress:
-    order = fitting(progress.problem.constraint, summary)
+def merged(job_state: JobState, summary: Sequence[Picks]) -> JobState:
+    order = fitting(job_state.problem.constraint, summary)
     rows = Block.concat(each.rows for each in summary)
     picks = np.concatenate([each.nodes for each in summary])[order]
     queries = sum(each.queries for each in summary)
-    run = replace(progress.carry, picks=picks, positions=rows.positions[order])
-    return progress.after_pass(queries, 0, carry=run)
+    run = replace(job_state.carried(Run), picks=picks, positions=rows.positions[order])
+    return job_state.after_pass(queries, 0, carry=run)

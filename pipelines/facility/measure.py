@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.confidence import most_total
-from ...algorithms.steps import Progress
+from ...algorithms.neighbours.confidence import most_total
+from ...engine.state import JobState
 from ...oracles.arrays import to_numpy
-from ...oracles.facility import ROUNDING
 from ...oracles.hashing import Stream, draws
-from ...oracles.nearest import Records, Service, served_by, tiles
-from ...oracles.points import Points
+from ...oracles.vectors.facility import ROUNDING
+from ...oracles.vectors.nearest import Records, Service, served_by, tiles
+from ...oracles.vectors.points import Points
 from .coverage import Coverage, Measured
 from .run import GraphStep, Nodes, Pace, Run, S
 from .search import Offered, visits
@@ -49,9 +49,9 @@ class _Audited:
         luck: np.ndarray,
         wanted: float,
     ) -> "_Audited":
-        room = nodes.weights * np.maximum(points.ceilings() - known, 0)
-        step = float(room.sum()) / max(wanted, 1)
-        chances = np.minimum(room / (step or 1), 1)
+        residual = nodes.weights * np.maximum(points.ceilings() - known, 0)
+        step = float(residual.sum()) / max(wanted, 1)
+        chances = np.minimum(residual / (step or 1), 1)
         rows = np.flatnonzero(luck < chances)
         scales, is_sure = nodes.weights[rows] / chances[rows], chances[rows] == 1
         return cls(points.take(rows), known[rows], scales, is_sure, probes[rows], step)
@@ -82,8 +82,8 @@ class _Scored(NamedTuple):
 
 
 class _OnAllRows(GraphStep[S]):
-    def needed(self, progress: Progress) -> bool:
-        return super().needed(progress) and progress.carry.method.serves_all
+    def needed(self, job_state: JobState) -> bool:
+        return super().needed(job_state) and job_state.carried(Run).method.serves_all
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,13 @@ class Measure(_OnAllRows[_Scored]):
 
     label = "scoring on all rows"
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Scored:
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> _Scored:
         points, nodes, picks = (
             run.points(index),
             run.nodes(index),
             np.append(run.included, run.picks),
         )
-        work = run.size * len(picks) * sampled(progress.problem).survey.points.work
+        work = run.size * len(picks) * sampled(job_state.problem).survey.points.work
         meets_all = len(picks) == len(run.leaders) or run.cells.are_all_searched
         meets_all = meets_all or (self.assigns and work <= ASSIGNING_WORK)
         probes, rows = (run.scratch.load(f"{name}/{index}") for name in ("probes", "rows"))
@@ -113,7 +113,7 @@ class Measure(_OnAllRows[_Scored]):
         prices = np.max([np.zeros(len(points)), *map(run.scratch.load, names)], 0)
 
         def audited(known: np.ndarray, draw: int) -> _Audited:
-            luck = draws(nodes.rows.positions, progress.problem.seed, Stream.AUDIT, draw)
+            luck = draws(nodes.rows.positions, job_state.problem.seed, Stream.AUDIT, draw)
             wanted = AUDITED_ROWS * len(points) / run.size
             return _Audited.drawn(points, nodes, known, probes, luck, wanted)
 
@@ -121,12 +121,12 @@ class Measure(_OnAllRows[_Scored]):
         for_value = None if meets_all else audited(np.maximum(service.best, 0), 1)
         return _Scored(coverage, float(prices.sum()), for_bound, for_value)
 
-    def decide(self, progress: Progress, summary: list[_Scored]) -> Progress:
-        run: Run = progress.carry
+    def decide(self, job_state: JobState, summary: list[_Scored]) -> JobState:
+        run = job_state.carried(Run)
         coverages, prices, *audited = zip(*summary, strict=True)
         joined = (_Audited.joined(run, parts) if parts[0] else None for parts in audited)
         scored = _Scored(Coverage.joined(coverages), sum(prices), *joined)
-        return replace(progress, carry=replace(run, measured=scored))
+        return replace(job_state, carry=replace(run, measured=scored))
 
 
 def _later_picks(
@@ -173,7 +173,7 @@ class Audit(_OnAllRows[_Found]):
 
     label = "auditing the search"
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Found:
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> _Found:
         scored: _Scored = run.measured
         points, nodes = run.points(index), run.nodes(index)
         candidates = picks = np.empty(0)
@@ -188,17 +188,17 @@ class Audit(_OnAllRows[_Found]):
                 pace.reach(0.7 * place / len(nodes.starts))
             candidates = service.best
         own = slice(*run.firsts[index : index + 2])
-        is_picked, judges = run.marks(run.included, run.picks)[own], _judges(progress)[0]
+        is_picked, judges = run.marks(run.included, run.picks)[own], _judges(job_state)[0]
         if audited := scored.for_value:
             picks = _best(audited.points, points, is_picked)
         rows, is_drawn = run.scratch.load(f"rows/{index}"), run.marks(run.included)[own]
         drawn = to_numpy(rows.payload[0])[np.isin(rows.positions, run.drawn.positions)]
         is_drawn[drawn], ceiling = True, float(points.ceilings()[drawn].sum())
-        judged = (_best(judges, points, marked) for marked in (is_drawn, is_picked))
-        return _Found(candidates, picks, *judged, ceiling)
+        drawn, ours = (_best(judges, points, marked) for marked in (is_drawn, is_picked))
+        return _Found(candidates, picks, drawn, ours, ceiling)
 
-    def decide(self, progress: Progress, summary: list[_Found]) -> Progress:
-        run: Run = progress.carry
+    def decide(self, job_state: JobState, summary: list[_Found]) -> JobState:
+        run = job_state.carried(Run)
         scored: _Scored = run.measured
         *found, drawn_ceilings = zip(*summary, strict=True)
         candidates, picks, drawn, ours = (np.max(each, 0) for each in found)
@@ -206,34 +206,34 @@ class Audit(_OnAllRows[_Found]):
         bound += scored.for_bound.most_missed(candidates) if scored.for_bound else 0.0
         bound *= 1 + ROUNDING
         unseen = scored.for_value.most_missed(picks) if scored.for_value else None
-        random = _random_total(progress, scored.coverage, drawn, ours, sum(drawn_ceilings))
+        random = _random_total(job_state, scored.coverage, drawn, ours, sum(drawn_ceilings))
         measured = Measured(
             scored.coverage, run.leaders, random, unseen, bound, not scored.for_bound
         )
-        return replace(progress, carry=replace(run, measured=measured))
+        return replace(job_state, carry=replace(run, measured=measured))
 
 
 def _best(sample: Points, points: Points, marked: np.ndarray) -> np.ndarray:
     return served_by(sample, points.take(np.flatnonzero(marked))).best
 
 
-def _judges(progress: Progress) -> tuple[Points, np.ndarray]:
+def _judges(job_state: JobState) -> tuple[Points, np.ndarray]:
     """Rows of the survey, as many as can meet all random picks, and which are such picks."""
-    survey, drawn = sampled(progress.problem).survey, progress.carry.drawn
-    picks = max(1, len(drawn) + len(progress.problem.included))
+    survey, drawn = sampled(job_state.problem).survey, job_state.carried(Run).drawn
+    picks = max(1, len(drawn) + len(job_state.problem.included))
     rows = survey.first(max(_FEWEST_RANDOM_ROWS, int(_RANDOM_WORK / picks / survey.points.work)))
     return survey.points.take(rows), np.isin(survey.sample.keys[rows], drawn.keys)
 
 
 def _random_total(
-    progress: Progress, coverage: Coverage, drawn: np.ndarray, ours: np.ndarray, drawn_total: float
+    job_state: JobState, coverage: Coverage, drawn: np.ndarray, ours: np.ndarray, drawn_total: float
 ) -> float:
     """A regression estimate of what the rows lack under random picks.
 
     Two totals are known of all rows, and explain most of it: the ceilings of those that were not
     drawn, and what they lack under the real picks.
     """
-    judges, is_drawn = _judges(progress)
+    judges, is_drawn = _judges(job_state)
     ceilings = judges.ceilings().astype(np.float64)
     lacking, left = (np.maximum(ceilings - np.maximum(best, 0), 0) for best in (drawn, ours))
     known = np.column_stack([ceilings * ~is_drawn, left])

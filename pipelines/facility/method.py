@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...algorithms.problem import Problem
+from ...engine.problem import Problem
 from ...oracles.blocks import Block
-from ...oracles.points import Points
+from ...oracles.vectors.points import Points
 from .survey import USUAL_BYTES, SampledFacility, Survey
 
 #: So few candidates are simply held.

@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from ...oracles.arrays import to_numpy
 from ...oracles.blocks import Block
-from ...oracles.nearest import similarities
-from ...oracles.points import Points
+from ...oracles.vectors.nearest import similarities
+from ...oracles.vectors.points import Points
 from ..result import Portrait
 from .coverage import Coverage
 

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.auto import USUAL_TARGET
-from ...algorithms.best_total import best_total
-from ...algorithms.certificate import descend
-from ...algorithms.constraint import Constraint
-from ...algorithms.neighbour_graph import Lists
-from ...algorithms.room import Room
-from ...algorithms.steps import Progress
+from ...algorithms.auto.certificate import descend
+from ...algorithms.auto.passes import USUAL_TARGET
+from ...algorithms.neighbours.lists import Lists
+from ...constraints.best_total import best_total
+from ...constraints.constraint import Constraint
+from ...constraints.residual import Residual
+from ...engine.state import JobState
 from ...oracles.arrays import entries_of
 from ...oracles.blocks import Block
-from ...oracles.facility import FLOOR_RANK
-from ...oracles.nearest import similarities
-from ...oracles.points import Points
 from ...oracles.table import GainTable, TableRelaxation
+from ...oracles.vectors.facility import FLOOR_RANK
+from ...oracles.vectors.nearest import similarities
+from ...oracles.vectors.points import Points
 from .groups import Group, GroupStep, Picks, greedy, merged
 from .run import Pace, Run
 from .survey import sampled
@@ -50,11 +50,11 @@ class Price(GroupStep[_Priced]):
 
     label = "certifying"
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> _Priced:
-        group = Group(progress, index)
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> _Priced:
+        group = Group(job_state, index)
         picks = self._in_order(group)
         pace.reach(0.1)
-        leaders = run.points_of(picks.nodes[: _leaders(progress)])
+        leaders = run.points_of(picks.nodes[: _leaders(job_state)])
         if not run.method.serves_all:  # Prices on a sample of the candidates would prove nothing.
             return _Priced(picks, leaders, np.empty((0, 1)), np.empty((0, 1)))
         picked, rank = run.marks(run.included, run.picks), FLOOR_RANK if group.is_alone else 2
@@ -81,7 +81,7 @@ class Price(GroupStep[_Priced]):
     def _in_order(group: Group) -> Picks:
         """So that every beginning of the selection is good. A pick that adds nothing is last."""
         table, _ = group.table(lambda lists: lists.best(group.included), group.nodes[group.pairs])
-        order, gains, _ = greedy(table, Room(group.constraint, group.rows.take(group.pairs)))
+        order, gains, _ = greedy(table, Residual(group.constraint, group.rows.take(group.pairs)))
         idle = np.setdiff1d(np.arange(len(group.pairs)), order)
         return group.picks(group.pairs[np.append(order, idle)], np.append(gains, idle * 0), 0)
 
@@ -96,17 +96,17 @@ class Price(GroupStep[_Priced]):
         relaxation.recall()
         return relaxation.prices().state, relaxation.scores()[1]
 
-    def decide(self, progress: Progress, summary: list[_Priced]) -> Progress:
-        problem, count = progress.problem, _leaders(progress)
-        progress = merged(progress, [each.picks for each in summary])
-        run: Run = progress.carry
+    def decide(self, job_state: JobState, summary: list[_Priced]) -> JobState:
+        problem, count = job_state.problem, _leaders(job_state)
+        job_state = merged(job_state, [each.picks for each in summary])
+        run = job_state.carried(Run)
         scores = np.concatenate([each.scores for each in summary])
         costs = np.concatenate([each.costs for each in summary])
         known = np.concatenate([each.picks.nodes[:count] for each in summary])
         order = np.argsort(known)
         first = order[known[order].searchsorted(run.picks[:count])]
         leaders = run.joined([each.leaders for each in summary]).take(first)
-        order = _reordered(progress, leaders)
+        order = _reordered(job_state, leaders)
         leaders, order = (
             leaders.take(order),
             np.append(order, np.arange(len(order), len(run.picks))),
@@ -117,20 +117,20 @@ class Price(GroupStep[_Priced]):
             leaders = run.joined([included, leaders])
             leaders = leaders.take(np.arange(min(count, len(leaders))))
         total = best_total(problem.constraint, scores, costs).total if len(scores) else 0.0
-        return replace(progress, carry=replace(run, leaders=leaders, scores=total))
+        return replace(job_state, carry=replace(run, leaders=leaders, scores=total))
 
 
-def _leaders(progress: Progress) -> int:
-    run, points = progress.carry, sampled(progress.problem).survey.points
+def _leaders(job_state: JobState) -> int:
+    run, points = job_state.carried(Run), sampled(job_state.problem).survey.points
     picks = len(run.included) + len(run.picks)
     is_affordable = picks <= max(FEW_PICKS, LEADER_WORK / points.work / run.size)
     most = max(1, _MOST_LEADER_BYTES * len(points) // points.nbytes)
     return min(most, picks if is_affordable else LEADERS)
 
 
-def _reordered(progress: Progress, leaders: Points) -> np.ndarray:
+def _reordered(job_state: JobState, leaders: Points) -> np.ndarray:
     """An order of the leaders that begins with greedy's few on a sample."""
-    problem, everyone = progress.problem, np.arange(len(leaders))
+    problem, everyone = job_state.problem, np.arange(len(leaders))
     survey, some = sampled(problem).survey, everyone[:_REORDERED_FROM]
     if not len(some) or problem.included or problem.constraint.costed:
         return everyone
@@ -140,5 +140,5 @@ def _reordered(progress: Progress, leaders: Points) -> np.ndarray:
     table = GainTable(
         np.arange(len(some) + 1) * len(sample), np.tile(columns, len(some)), offers, columns
     )
-    first = greedy(table, Room(Constraint(1, _REORDERED), Block(some, ())))[0]
+    first = greedy(table, Residual(Constraint(1, _REORDERED), Block(some, ())))[0]
     return np.append(first, np.setdiff1d(everyone, first))

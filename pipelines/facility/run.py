@@ -13,13 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from ...algorithms.neighbour_graph import Lists
-from ...algorithms.steps import PlannedPass, Progress
+from ...algorithms.neighbours.lists import Lists
+from ...engine.state import JobState
+from ...engine.steps import PlannedPass
 from ...formats.scratch import Scratch
 from ...oracles.arrays import list_parts, make_lists, to_arrow, to_numpy
 from ...oracles.blocks import EMPTY, Block
-from ...oracles.points import Points
-from ...oracles.space import Space
+from ...oracles.vectors.points import Points
+from ...oracles.vectors.space import Space
 from .method import Method
 
 S = TypeVar("S")
@@ -174,24 +175,24 @@ class Pace:
 class GraphStep(PlannedPass[list[S]]):
     """A task for each part, unless `sizes` says otherwise. Their results arrive in order."""
 
-    def needed(self, progress: Progress) -> bool:
-        return isinstance(progress.carry, Run)
+    def needed(self, job_state: JobState) -> bool:
+        return isinstance(job_state.carry, Run)
 
     def sizes(self, run: Run) -> Sequence[int]:
         return np.diff(run.firsts).tolist()
 
-    def tasks_for(self, progress: Progress) -> Sequence[Task]:
-        return [Task(*each) for each in enumerate(self.sizes(progress.carry))]
+    def tasks_for(self, job_state: JobState) -> Sequence[Task]:
+        return [Task(*each) for each in enumerate(self.sizes(job_state.carried(Run)))]
 
     @abstractmethod
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> S: ...
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> S: ...
 
-    def scan(self, progress: Progress, blocks: Iterable[Task]) -> list[S]:
+    def scan(self, job_state: JobState, blocks: Iterable[Task]) -> list[S]:
         ticks = iter(blocks)
         index, pace = next(ticks).index, Pace(ticks)
-        result = self.work(progress, progress.carry, index, pace)
+        result = self.work(job_state, job_state.carried(Run), index, pace)
         pace.reach(1)
         return [result]
 
-    def merge(self, progress: Progress, summaries: Iterable[list[S]]) -> list[S]:
+    def merge(self, job_state: JobState, summaries: Iterable[list[S]]) -> list[S]:
         return list(chain.from_iterable(summaries))

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.auto import Seeds
-from ...algorithms.cells import far_apart
-from ...algorithms.problem import Problem
-from ...algorithms.steps import ParallelPass, Progress
+from ...algorithms.auto.passes import Seeds
+from ...algorithms.neighbours.cells import far_apart
+from ...engine.problem import Problem
+from ...engine.state import JobState
+from ...engine.steps import ParallelPass
 from ...oracles.blocks import Block
 from ...oracles.hashing import Stream, draws
-from ...oracles.nearest import Service, served_by, similarities, tiles
-from ...oracles.points import Points
+from ...oracles.vectors.nearest import Service, served_by, similarities, tiles
+from ...oracles.vectors.points import Points
 from .method import FEW_CANDIDATES, Method, may_pick
 from .survey import Drawn, SampledFacility, sampled
 
@@ -36,12 +37,12 @@ class DrawReference(ParallelPass[list[Drawn]]):
     label = "sampling the reference"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
-        method = super().needed(progress) and Method.of(progress.problem, self.can_spool)
+    def needed(self, job_state: JobState) -> bool:
+        method = super().needed(job_state) and Method.of(job_state.problem, self.can_spool)
         return bool(method and not method.neighbours and method.rows > FEW_CANDIDATES)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> list[Drawn]:
-        problem, found = progress.problem, []
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> list[Drawn]:
+        problem, found = job_state.problem, []
         oracle, method = sampled(problem), Method.of(problem, self.can_spool)
         assert method is not None
         for block in () if oracle.has_all_rows else blocks:
@@ -52,14 +53,14 @@ class DrawReference(ParallelPass[list[Drawn]]):
             found.append(Drawn(block.keys[rows], points.take(rows), 1 / chances[rows], float(step)))
         return found
 
-    def merge(self, progress: Progress, summaries: Iterable[list[Drawn]]) -> list[Drawn]:
+    def merge(self, job_state: JobState, summaries: Iterable[list[Drawn]]) -> list[Drawn]:
         return [each for summary in summaries for each in summary]
 
-    def decide(self, progress: Progress, summary: list[Drawn]) -> Progress:
-        problem, old = progress.problem, sampled(progress.problem)
+    def decide(self, job_state: JobState, summary: list[Drawn]) -> JobState:
+        problem, old = job_state.problem, sampled(job_state.problem)
         if not any(len(each.keys) for each in summary):
             return replace(
-                progress, carry=_far_keys(problem, old.survey.sample.keys, old.reference)
+                job_state, carry=_far_keys(problem, old.survey.sample.keys, old.reference)
             )
         weights = np.concatenate([each.weights for each in summary])
         reference = old.reference.concat([each.points for each in summary])
@@ -67,9 +68,9 @@ class DrawReference(ParallelPass[list[Drawn]]):
         keys = np.concatenate([each.keys for each in summary])
         oracle = SampledFacility(old.space, old.survey, Drawn(keys, reference, weights, step))
         included = problem.included
-        gains = oracle.gains_in_turn(oracle.empty(), included.block, included.kinds)
+        gains = oracle.gains_in_turn(oracle.empty(), included.block, included.type_ids)
         problem = replace(problem, oracle=oracle, included=replace(included, gains=gains))
-        return replace(progress, problem=problem, carry=_far_keys(problem, keys, reference))
+        return replace(job_state, problem=problem, carry=_far_keys(problem, keys, reference))
 
 
 def _far_keys(problem: Problem, keys: np.ndarray, points: Points) -> _FarKeys:
@@ -86,22 +87,22 @@ class FetchSeeds(ParallelPass[Block]):
 
     label = "seeding the pool"
 
-    def needed(self, progress: Progress) -> bool:
-        return isinstance(progress.carry, _FarKeys)
+    def needed(self, job_state: JobState) -> bool:
+        return isinstance(job_state.carry, _FarKeys)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Block:
-        problem, keys = progress.problem, progress.carry.keys
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Block:
+        problem, keys = job_state.problem, job_state.carried(_FarKeys).keys
         found = (
             block.where(np.isin(block.keys, keys) & may_pick(problem, block)) for block in blocks
         )
-        return self.merge(progress, found)
+        return self.merge(job_state, found)
 
-    def merge(self, progress: Progress, summaries: Iterable[Block]) -> Block:
+    def merge(self, job_state: JobState, summaries: Iterable[Block]) -> Block:
         found = Block.concat(summaries)
         return found.take(np.sort(np.unique(found.keys, return_index=True)[1]))
 
-    def decide(self, progress: Progress, summary: Block) -> Progress:
-        return replace(progress, carry=Seeds(summary))
+    def decide(self, job_state: JobState, summary: Block) -> JobState:
+        return replace(job_state, carry=Seeds(summary))
 
 
 class _Middles(NamedTuple):
@@ -120,32 +121,32 @@ class SumServed(ParallelPass[Points | None]):
     label = "refining on all rows"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
-        method = len(progress.selection) and Method.of(progress.problem, self.can_spool)
+    def needed(self, job_state: JobState) -> bool:
+        method = len(job_state.selection) and Method.of(job_state.problem, self.can_spool)
         return bool(method and not method.serves_all and method.picks <= MOST_REFINED_PICKS)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> Points | None:
-        space = sampled(progress.problem).space
-        picks = space.points(progress.picks.block.payload)
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Points | None:
+        space = sampled(job_state.problem).space
+        picks = space.points(job_state.picks.block.payload)
 
         def sums(block: Block) -> Points:
             points = space.points(block.payload)
             service = served_by(points, picks)
             return points.sums(np.where(service.best > 0, service.ranks, -1), len(picks))
 
-        return self.merge(progress, map(sums, blocks))
+        return self.merge(job_state, map(sums, blocks))
 
-    def merge(self, progress: Progress, summaries: Iterable[Points | None]) -> Points | None:
+    def merge(self, job_state: JobState, summaries: Iterable[Points | None]) -> Points | None:
         total = None
         for sums in filter(None, summaries):
             groups = np.tile(np.arange(len(sums)), 2)
             total = sums.concat([total, sums]).sums(groups, len(sums)) if total else sums
         return total
 
-    def decide(self, progress: Progress, summary: Points | None) -> Progress:
+    def decide(self, job_state: JobState, summary: Points | None) -> JobState:
         assert summary is not None
-        own = summary.take(np.arange(len(progress.problem.included), len(summary)))
-        return replace(progress, carry=_Middles(own, progress.carry))
+        own = summary.take(np.arange(len(job_state.problem.included), len(summary)))
+        return replace(job_state, carry=_Middles(own, job_state.carry))
 
 
 class _Proposal(NamedTuple):
@@ -160,11 +161,15 @@ class MovePicks(ParallelPass[_Proposal]):
 
     label = "refining on all rows"
 
-    def needed(self, progress: Progress) -> bool:
-        return isinstance(progress.carry, _Middles)
+    def needed(self, job_state: JobState) -> bool:
+        return isinstance(job_state.carry, _Middles)
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> _Proposal:
-        problem, picks, sums = progress.problem, progress.selection.block, progress.carry.sums
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> _Proposal:
+        problem, picks, sums = (
+            job_state.problem,
+            job_state.selection.block,
+            job_state.carried(_Middles).sums,
+        )
         space, everyone = sampled(problem).space, np.arange(len(picks))
         most = problem.constraint.costs(picks)
 
@@ -184,10 +189,10 @@ class MovePicks(ParallelPass[_Proposal]):
             block.where(may_pick(problem, block) & ~np.isin(block.keys, picks.keys))
             for block in blocks
         )
-        return self.merge(progress, map(proposal, filter(len, free)))
+        return self.merge(job_state, map(proposal, filter(len, free)))
 
-    def merge(self, progress: Progress, summaries: Iterable[_Proposal]) -> _Proposal:
-        picks = progress.selection.block
+    def merge(self, job_state: JobState, summaries: Iterable[_Proposal]) -> _Proposal:
+        picks = job_state.selection.block
         best = _Proposal(picks, np.full(len(picks), -np.inf))
         for later in summaries:
             is_better = later.totals > best.totals
@@ -196,10 +201,10 @@ class MovePicks(ParallelPass[_Proposal]):
             )
         return best
 
-    def decide(self, progress: Progress, summary: _Proposal) -> Progress:
-        (sums, carry), picks = progress.carry, progress.selection.block
+    def decide(self, job_state: JobState, summary: _Proposal) -> JobState:
+        (sums, carry), picks = job_state.carried(_Middles), job_state.selection.block
         points, everyone = (
-            sampled(progress.problem).space.points(picks.payload),
+            sampled(job_state.problem).space.points(picks.payload),
             np.arange(len(picks)),
         )
         present = np.empty(len(picks))
@@ -208,9 +213,9 @@ class MovePicks(ParallelPass[_Proposal]):
         moves = np.flatnonzero(summary.totals > present * (1 + _LEAST_RISE))
         moves = moves[np.unique(summary.rows.keys[moves], return_index=True)[1]]
         selection = replace(
-            progress.selection, block=_mixed(picks, summary.rows, np.isin(everyone, moves))
+            job_state.selection, block=_mixed(picks, summary.rows, np.isin(everyone, moves))
         )
-        return replace(progress, selection=selection, guarantee=None, carry=carry)
+        return replace(job_state, selection=selection, guarantee=None, carry=carry)
 
 
 def _mixed(first: Block, second: Block, takes_second: np.ndarray) -> Block:

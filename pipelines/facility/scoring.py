@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...algorithms.confidence import CONFIDENCE, least_total
-from ...algorithms.steps import ParallelPass, Progress, Step
+from ...algorithms.neighbours.confidence import CONFIDENCE, least_total
+from ...engine.state import JobState
+from ...engine.steps import ParallelPass, Step
 from ...oracles.arrays import to_numpy
 from ...oracles.blocks import Block
-from ...oracles.facility import ROUNDING, Facility
 from ...oracles.hashing import Stream, draws
-from ...oracles.nearest import Neighbours, served_by, tiles
-from ...oracles.points import Points
+from ...oracles.vectors.facility import ROUNDING, FacilityOracle
+from ...oracles.vectors.nearest import Neighbours, served_by, tiles
+from ...oracles.vectors.points import Points
 from ..objectives.base import Score, Scorer
 from .coverage import Coverage, Measured, OnSample
 from .method import SAMPLED_ROWS_A_PICK
@@ -53,14 +54,14 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
     def steps(self) -> list[Step]:
         return [self]
 
-    def needed(self, progress: Progress) -> bool:
-        is_known = isinstance(progress.carry, Measured)
-        return isinstance(progress.problem.oracle, SampledFacility) and not is_known
+    def needed(self, job_state: JobState) -> bool:
+        is_known = isinstance(job_state.carry, Measured)
+        return isinstance(job_state.problem.oracle, SampledFacility) and not is_known
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> _Scored:
-        problem, oracle = progress.problem, sampled(progress.problem)
-        picks, searched = _points(oracle, progress.picks.block), _searched(progress)
-        drawn = [problem.included.block, progress.baseline.block] if progress.baseline else []
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> _Scored:
+        problem, oracle = job_state.problem, sampled(job_state.problem)
+        picks, searched = _points(oracle, job_state.picks.block), _searched(job_state)
+        drawn = [problem.included.block, job_state.baseline.block] if job_state.baseline else []
         drawn = _points(oracle, Block.concat(drawn))
         wanted = max(_FEWEST_RANDOM_ROWS, _RANDOM_WORK / max(1, len(drawn)) / oracle.reference.work)
 
@@ -77,10 +78,10 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
             cheapest = float(problem.constraint.costs(block).min())
             return _Scored(_coverage(block, points, picks, self.assigns), random, values, cheapest)
 
-        return self.merge(progress, map(scored, blocks))
+        return self.merge(job_state, map(scored, blocks))
 
-    def merge(self, progress: Progress, summaries: Iterable[_Scored]) -> _Scored:
-        nothing = np.zeros((len(_searched(progress)), 2), np.float32)
+    def merge(self, job_state: JobState, summaries: Iterable[_Scored]) -> _Scored:
+        nothing = np.zeros((len(_searched(job_state)), 2), np.float32)
         total = _Scored(Coverage.joined([]), np.zeros(2), nothing, math.inf)
         for later in summaries:
             total = _Scored(
@@ -91,26 +92,27 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
             )
         return total
 
-    def decide(self, progress: Progress, summary: _Scored) -> Progress:
-        oracle, coverage = sampled(progress.problem), summary.coverage
+    def decide(self, job_state: JobState, summary: _Scored) -> JobState:
+        oracle, coverage = sampled(job_state.problem), summary.coverage
         random = float(coverage.ceiling * summary.random[0] / (summary.random[1] or 1))
-        leaders = _points(oracle, progress.picks.block)
-        measured = Measured(coverage, leaders, random if progress.baseline else None)
-        if isinstance(progress.carry, OnSample):
-            measured = replace(measured, bound=_neighbours_bound(progress, summary), is_sure=False)
-            return replace(progress, carry=measured)
-        if progress.bound is not None:
-            bound = _reference_bound(progress, progress.bound, coverage)
+        leaders = _points(oracle, job_state.picks.block)
+        measured = Measured(coverage, leaders, random if job_state.baseline else None)
+        if isinstance(job_state.carry, OnSample):
+            measured = replace(measured, bound=_neighbours_bound(job_state, summary), is_sure=False)
+            return replace(job_state, carry=measured)
+        if job_state.bound is not None:
+            bound = _reference_bound(job_state, job_state.bound, coverage)
             measured = replace(measured, bound=bound, is_sure=oracle.has_all_rows)
         if oracle.has_all_rows:
-            return replace(progress, carry=measured)
-        return replace(progress, carry=replace(measured, sample=oracle.size), guarantee=None)
+            return replace(job_state, carry=measured)
+        return replace(job_state, carry=replace(measured, sample=oracle.size), guarantee=None)
 
-    def score(self, progress: Progress) -> Score:
-        oracle, measured = progress.problem.oracle, progress.carry
+    def score(self, job_state: JobState) -> Score:
+        oracle = job_state.problem.oracle
         if not isinstance(oracle, SampledFacility):
-            return replace(super().score(progress), scored_on="all 0 rows")
-        coverage, picks = measured.coverage, progress.picks.block
+            return replace(super().score(job_state), scored_on="all 0 rows")
+        measured = job_state.carried(Measured)
+        coverage, picks = measured.coverage, job_state.picks.block
         unit = oracle.space.unit / coverage.rows
         gains = coverage.gains.spread(len(picks)) * unit
         value, most = math.fsum(gains), coverage.ceiling * unit * (1 + ROUNDING)
@@ -123,9 +125,9 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
             )
         if interval and self.assigns:
             notes.append("Each row has the nearest pick that an approximate search found.")
-        if bound is None and progress.bound is not None:  # There was no room for a pick.
+        if bound is None and job_state.bound is not None:  # There was no room for a pick.
             bound = value * (1 + ROUNDING)
-        if measured.sample and len(progress.selection) * SAMPLED_ROWS_A_PICK > measured.sample:
+        if measured.sample and len(job_state.selection) * SAMPLED_ROWS_A_PICK > measured.sample:
             said = (
                 f"The picks were chosen on a sample of {measured.sample:,} rows, few for so many."
             )
@@ -154,9 +156,9 @@ class GivenReferenceScorer(Scorer):
 
     assigns: bool
 
-    def score(self, progress: Progress) -> Score:
-        oracle, picks = _facility(progress), progress.picks.block
-        score = replace(super().score(progress), scored_on=f"{oracle.size:,} given reference rows")
+    def score(self, job_state: JobState) -> Score:
+        oracle, picks = _facility(job_state), job_state.picks.block
+        score = replace(super().score(job_state), scored_on=f"{oracle.size:,} given reference rows")
         if not self.assigns:
             return score
         rows = Block(np.arange(oracle.size), ())
@@ -164,11 +166,11 @@ class GivenReferenceScorer(Scorer):
         return _with_assignments(score, coverage, oracle, picks)
 
 
-def _reference_bound(progress: Progress, gain: float, coverage: Coverage) -> float:
+def _reference_bound(job_state: JobState, gain: float, coverage: Coverage) -> float:
     """On all rows, from the most that can be gained on the oracle's reference."""
-    oracle = sampled(progress.problem)
+    oracle = sampled(job_state.problem)
     unit = oracle.space.unit / coverage.rows
-    bound = oracle.round_bound(progress.problem.included.value + gain) / unit
+    bound = oracle.round_bound(job_state.problem.included.value + gain) / unit
     if oracle.has_all_rows:
         return bound
     # The optimum is one fixed selection, so the sample's verdict on it is unbiased.
@@ -176,17 +178,17 @@ def _reference_bound(progress: Progress, gain: float, coverage: Coverage) -> flo
     return coverage.ceiling - least_total(oracle.ceiling / unit - bound, step)
 
 
-def _searched(progress: Progress) -> Points:
-    survey = sampled(progress.problem).survey
-    return survey.points.take(survey.first(_SEARCHED_ROWS * isinstance(progress.carry, OnSample)))
+def _searched(job_state: JobState) -> Points:
+    survey = sampled(job_state.problem).survey
+    return survey.points.take(survey.first(_SEARCHED_ROWS * isinstance(job_state.carry, OnSample)))
 
 
-def _neighbours_bound(progress: Progress, scored: _Scored) -> float:
+def _neighbours_bound(job_state: JobState, scored: _Scored) -> float:
     """A row that is not picked is served no better than by its nearest neighbour."""
-    problem, coverage = progress.problem, scored.coverage
+    problem, coverage = job_state.problem, scored.coverage
     picks = min(problem.constraint.capacity / scored.cheapest, problem.constraint.most_picks)
     picks += len(problem.included)
-    lacking = np.maximum(_searched(progress).ceilings() - scored.nearest[:, 0], 0)
+    lacking = np.maximum(_searched(job_state).ceilings() - scored.nearest[:, 0], 0)
     scale, caps = coverage.rows / len(lacking), np.multiply(_CAPS, coverage.ceiling / coverage.rows)
     totals = (
         least_total(scale * np.minimum(lacking, cap).sum(), scale * cap) - picks * cap
@@ -195,12 +197,12 @@ def _neighbours_bound(progress: Progress, scored: _Scored) -> float:
     return float(coverage.ceiling - max(totals)) * (1 + ROUNDING)
 
 
-def _facility(progress: Progress) -> Facility:
-    assert isinstance(progress.problem.oracle, Facility)
-    return progress.problem.oracle
+def _facility(job_state: JobState) -> FacilityOracle:
+    assert isinstance(job_state.problem.oracle, FacilityOracle)
+    return job_state.problem.oracle
 
 
-def _points(oracle: Facility, block: Block) -> Points:
+def _points(oracle: FacilityOracle, block: Block) -> Points:
     if not len(block):
         return oracle.reference.take(block.positions)
     return oracle.space.points(block.payload)
@@ -211,7 +213,9 @@ def _coverage(rows: Block, points: Points, picks: Points, assigns: bool) -> Cove
     return Coverage.of(rows, np.arange(len(rows)), service, points.ceilings(), assigns)
 
 
-def _with_assignments(score: Score, coverage: Coverage, oracle: Facility, picks: Block) -> Score:
+def _with_assignments(
+    score: Score, coverage: Coverage, oracle: FacilityOracle, picks: Block
+) -> Score:
     if not coverage.assigned:
         return score
     rows = Block.union(coverage.assigned)

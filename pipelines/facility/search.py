@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...algorithms.neighbour_graph import Lists
-from ...algorithms.steps import Progress
-from ...oracles.nearest import Neighbours, Records, Tile, tiles
-from ...oracles.points import Points
+from ...algorithms.neighbours.lists import Lists
+from ...engine.state import JobState
+from ...oracles.vectors.nearest import Neighbours, Records, Tile, tiles
+from ...oracles.vectors.points import Points
 from .deal import TURNS
 from .run import GraphStep, Pace, Run
 
@@ -53,7 +53,7 @@ class Search(GraphStep[tuple[int, np.ndarray]]):
 
     label = "finding neighbours"
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> tuple[int, np.ndarray]:
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> tuple[int, np.ndarray]:
         points, probes = run.points(index), run.scratch.load(f"probes/{index}")
         count, everyone = run.method.neighbours, np.arange(len(points))
         near, far = Neighbours(len(points), count, 0), Records(np.zeros(len(points), np.float32))
@@ -74,7 +74,7 @@ class Search(GraphStep[tuple[int, np.ndarray]]):
         is_read = np.bincount(probes.ravel() + 1)[1:] > 0
         return len(lists.offers), np.unique(run.cells.part_of(np.flatnonzero(is_read)))
 
-    def decide(self, progress: Progress, summary: list[tuple[int, np.ndarray]]) -> Progress:
+    def decide(self, job_state: JobState, summary: list[tuple[int, np.ndarray]]) -> JobState:
         totals = np.cumsum([0, *(entries for entries, _ in summary)])
         count = 1 if totals[-1] <= MOST_ENTRIES else math.ceil(2 * totals[-1] / MOST_ENTRIES)
         goals = totals[-1] * np.arange(1, count) / count
@@ -83,4 +83,4 @@ class Search(GraphStep[tuple[int, np.ndarray]]):
             (own, [part for part, (_, read) in enumerate(summary) if np.isin(read, own).any()])
             for own in (range(*ends) for ends in pairwise(cuts))
         ]
-        return replace(progress, carry=replace(progress.carry, groups=groups))
+        return replace(job_state, carry=replace(job_state.carried(Run), groups=groups))

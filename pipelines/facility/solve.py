@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algorithms.room import Room
-from ...algorithms.steps import Progress
-from ...algorithms.table_swaps import swap_on_table
+from ...algorithms.auto.table_swaps import swap_on_table
+from ...constraints.residual import Residual
+from ...engine.state import JobState
 from ...oracles.blocks import Block
 from .groups import Group, GroupStep, Picks, fitting, greedy, merged
 from .run import GraphStep, Pace, Run
@@ -27,22 +27,22 @@ _BID, _MORE_PICKS = 1.5, 20
 class Choose(GroupStep[Picks]):
     label = "choosing"
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> Picks:
-        group = Group(progress, index)
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> Picks:
+        group = Group(job_state, index)
         table, _ = group.table(lambda lists: lists.best(group.included))
         pace.reach(0.3)
-        pairs, gains, queries = greedy(table, Room(group.constraint, group.rows))
+        pairs, gains, queries = greedy(table, Residual(group.constraint, group.rows))
         if not group.is_alone or not len(pairs):
             return group.picks(pairs, gains, queries)
         if group.constraint.costed:  # One costly pick may be worth more than all the rest.
             singles = np.diff(np.append(0, table.values.cumsum(dtype=np.float64))[table.offsets])
             pairs = np.array([singles.argmax()]) if singles.max() > gains.sum() else pairs
         pace.reach(0.6)
-        pairs, asked = swap_on_table(table, Room(group.constraint, group.rows), pairs)
+        pairs, asked = swap_on_table(table, Residual(group.constraint, group.rows), pairs)
         return group.picks(pairs, np.ones(len(pairs)), queries + asked)
 
-    def decide(self, progress: Progress, summary: list[Picks]) -> Progress:
-        return merged(progress, summary)
+    def decide(self, job_state: JobState, summary: list[Picks]) -> JobState:
+        return merged(job_state, summary)
 
 
 class Improve(GraphStep[Picks]):
@@ -50,21 +50,21 @@ class Improve(GraphStep[Picks]):
 
     label = "improving"
 
-    def needed(self, progress: Progress) -> bool:
-        return super().needed(progress) and len(progress.carry.groups) > 1
+    def needed(self, job_state: JobState) -> bool:
+        return super().needed(job_state) and len(job_state.carried(Run).groups) > 1
 
     def sizes(self, run: Run) -> Sequence[int]:
         return [run.size]
 
-    def work(self, progress: Progress, run: Run, index: int, pace: Pace) -> Picks:
-        constraint, count = progress.problem.constraint, len(run.groups)
-        held = [Group(progress, each).held() for each in range(count)]
+    def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> Picks:
+        constraint, count = job_state.problem.constraint, len(run.groups)
+        held = [Group(job_state, each).held() for each in range(count)]
         shares = np.array([constraint.costs(each.rows).sum() for each in held])
         rounds, queries = _FRESH_ROUNDS + _MENDING_ROUNDS, 0
         for done in range(rounds):
             bids, spare = [], max(0.0, constraint.budget - shares.sum())
             for turn in range(count):
-                group, share = Group(progress, turn), shares[turn] + spare
+                group, share = Group(job_state, turn), shares[turn] + spare
                 others = [each for at, each in enumerate(held) if at != turn]
                 kept = held[turn].nodes if done >= _FRESH_ROUNDS else None
                 held[turn], bid = _choose_again(group, others, share, kept)
@@ -84,8 +84,8 @@ class Improve(GraphStep[Picks]):
         )
         return Picks(nodes, rows, np.ones(len(nodes)), queries)
 
-    def decide(self, progress: Progress, summary: list[Picks]) -> Progress:
-        return merged(progress, summary)
+    def decide(self, job_state: JobState, summary: list[Picks]) -> JobState:
+        return merged(job_state, summary)
 
 
 def _choose_again(
@@ -100,25 +100,25 @@ def _choose_again(
     costs = group.costs[:, 0]
     is_barred = np.isin(group.rows.keys, np.concatenate([each.rows.keys for each in others]))
 
-    def room(budget: float) -> Room:
-        own = Room(replace(group.constraint, budget=budget), group.rows)
+    def residual(budget: float) -> Residual:
+        own = Residual(replace(group.constraint, budget=budget), group.rows)
         own.costs[is_barred] = np.inf
         return own
 
     bid, best = (
-        room(_BID * share + _MORE_PICKS * costs.mean() if len(costs) else 0),
+        residual(_BID * share + _MORE_PICKS * costs.mean() if len(costs) else 0),
         np.zeros(len(table.labels), np.float32),
     )
     first, first_gains, queries = np.empty(0, np.int64), np.empty(0), 0
     if kept is not None:
         first, first_gains, queries = greedy(
-            table, room(math.inf).only(group.nodes.searchsorted(kept)), best
+            table, residual(math.inf).only(group.nodes.searchsorted(kept)), best
         )
         bid.take_all(first)
     later, later_gains, asked = greedy(table, bid, best)
     pairs, gains = np.append(first, later), np.append(first_gains, later_gains)
-    start = pairs[costs[pairs].cumsum() <= room(share).capacity]
-    swapped, tried = swap_on_table(table, room(share), start)
+    start = pairs[costs[pairs].cumsum() <= residual(share).capacity]
+    swapped, tried = swap_on_table(table, residual(share), start)
     return group.picks(swapped, np.ones(len(swapped)), tried), group.picks(
         pairs, gains, queries + asked
     )

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-from ...algorithms.auto import Auto
-from ...algorithms.steps import Progress, Step
+from ...algorithms.auto.passes import Auto
+from ...engine.state import JobState
+from ...engine.steps import Step
 from ...formats.scratch import Scratch
 from . import method
 from .coverage import Measured, OnSample
@@ -39,5 +40,5 @@ class AutoOnAllRows:
         return steps + [SumServed(can_spool), MovePicks()] * min(_REFINING_ROUNDS, auto.passes - 1)
 
 
-def _is_open(progress: Progress) -> bool:
-    return not isinstance(progress.carry, Measured | OnSample)
+def _is_open(job_state: JobState) -> bool:
+    return not isinstance(job_state.carry, Measured | OnSample)

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.problem import Problem
-from ...algorithms.steps import ParallelPass, Progress
+from ...engine.problem import Problem
+from ...engine.state import JobState
+from ...engine.steps import ParallelPass
 from ...oracles.blocks import EMPTY, Block
 from ...oracles.errors import InputError
-from ...oracles.facility import Facility
 from ...oracles.hashing import Stream, draws
-from ...oracles.nearest import served_by
-from ...oracles.points import Points
-from ...oracles.space import Moments, Space
+from ...oracles.vectors.facility import FacilityOracle
+from ...oracles.vectors.nearest import served_by
+from ...oracles.vectors.points import Points
+from ...oracles.vectors.space import Moments, Space
 from ..objectives.limits import MOST_REFERENCE_BYTES
 
 USUAL_ROWS, USUAL_BYTES = 20_000, 64 << 20
@@ -67,7 +68,7 @@ class Drawn(NamedTuple):
     step: float
 
 
-class SampledFacility(Facility):
+class SampledFacility(FacilityOracle):
     """Its reference is drawn from the input: the survey's sample, unless another is given.
 
     step: the most that a reference row which was left to chance adds to the value; None for the
@@ -109,6 +110,7 @@ def check_size(rows: int, size: float, what: str) -> None:
 class _Seen:
     sample: Block = EMPTY
     moments: Moments | None = None
+    rows: int = 0
 
 
 @dataclass(frozen=True)
@@ -123,40 +125,42 @@ class TakeSurvey(ParallelPass[_Seen]):
     label = "surveying the rows"
     sees_excluded = True
 
-    def needed(self, progress: Progress) -> bool:
+    def needed(self, job_state: JobState) -> bool:
         return True
 
-    def scan(self, progress: Progress, blocks: Iterable[Block]) -> _Seen:
+    def scan(self, job_state: JobState, blocks: Iterable[Block]) -> _Seen:
         def seen(block: Block) -> _Seen:
             moments = Moments.of(block.payload) if self.metric == "euclidean" else None
-            return _Seen(replace(block, kept=None), moments)
+            return _Seen(replace(block, kept=None), moments, len(block))
 
-        return self.merge(progress, map(seen, blocks))
+        return self.merge(job_state, map(seen, blocks))
 
-    def merge(self, progress: Progress, summaries: Iterable[_Seen]) -> _Seen:
-        held, moments, bar, size = [], None, 1.0, 0
+    def merge(self, job_state: JobState, summaries: Iterable[_Seen]) -> _Seen:
+        held, moments, cutoff, rows = [], None, 1.0, 0
 
         def chances(block: Block) -> np.ndarray:
-            return draws(block.positions, progress.problem.seed, Stream.REFERENCE)
+            return draws(block.positions, job_state.problem.seed, Stream.REFERENCE)
 
         for seen in summaries:
+            rows += seen.rows
             if seen.moments:
                 moments = moments + seen.moments if moments else seen.moments
             if not len(seen.sample):
                 continue
             size = self._size(seen.sample)
             if self.rows:
-                bar = min(bar, (size + 8 * math.sqrt(size) + 40) / self.rows)
+                cutoff = min(cutoff, (size + 8 * math.sqrt(size) + 40) / self.rows)
             held.append(seen.sample)
             drawn = np.concatenate([chances(block) for block in held])
             if len(drawn) > size:
-                bar = min(bar, np.partition(drawn, size - 1)[size - 1])
+                cutoff = min(cutoff, np.partition(drawn, size - 1)[size - 1])
             for index, block in enumerate(held):
-                if (chances(block) <= bar).mean() < 0.9:
-                    held[index] = block.where(chances(block) <= bar)
+                if (chances(block) <= cutoff).mean() < 0.9:
+                    held[index] = block.where(chances(block) <= cutoff)
             held = [Block.concat(held)] if len(held) > 32 else held
             held = list(filter(len, held))
-        return _Seen(Block.concat(block.where(chances(block) <= bar) for block in held), moments)
+        sample = Block.concat(block.where(chances(block) <= cutoff) for block in held)
+        return _Seen(sample, moments, rows)
 
     def _size(self, block: Block) -> int:
         vectors, *sparse = block.payload
@@ -167,12 +171,12 @@ class TakeSurvey(ParallelPass[_Seen]):
         check_size(size, width, "the reference rows")
         return size
 
-    def decide(self, progress: Progress, summary: _Seen) -> Progress:
-        sample, problem = summary.sample, progress.problem
+    def decide(self, job_state: JobState, summary: _Seen) -> JobState:
+        sample, problem = summary.sample, job_state.problem
         if not len(sample):
-            return progress
+            return job_state
         space = Space.of(self.metric, sample.payload, summary.moments)
         chances = draws(sample.positions, problem.seed, Stream.REFERENCE)
         about, points = replace(sample, payload=()), space.points(sample.payload)
-        oracle = SampledFacility(space, Survey(progress.elements or 0, about, points, chances))
-        return replace(progress, problem=replace(problem, oracle=oracle))
+        oracle = SampledFacility(space, Survey(summary.rows, about, points, chances))
+        return replace(job_state, problem=replace(problem, oracle=oracle))

@@ -9,14 +9,17 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from ...algorithms.auto import Auto
-from ...algorithms.steps import Progress, Shard, Step
+from ...algorithms.auto.passes import Auto
+from ...engine.state import JobState
+from ...engine.steps import Shard, Step
 from ...formats.columns import Column, folded
 from ...formats.options import ReadOptions
 from ...formats.scratch import Scratch
 from ...formats.tables import Table
 from ...oracles.base import BlockOracle
 from ...oracles.errors import InputError
+from ..keywords import naming_keywords
+from ..options import coerce_fields
 from ..result import Portrait
 from ..settings import Common, Goal
 
@@ -83,17 +86,17 @@ class Scorer:
         """What must run after the algorithm."""
         return []
 
-    def score(self, progress: Progress) -> Score:
-        problem = progress.problem
-        gains = progress.picks.gains
-        bound = progress.bound
+    def score(self, job_state: JobState) -> Score:
+        problem = job_state.problem
+        gains = job_state.picks.gains
+        bound = job_state.bound
         if bound is not None and problem.included:
             bound = problem.oracle.round_bound(problem.included.value + bound)
         bound = None if bound is None else problem.oracle.offset + bound
         score = Score(problem.oracle.offset + math.fsum(gains), gains, bound)
-        if progress.baseline is None:
+        if job_state.baseline is None:
             return score
-        random = problem.oracle.offset + problem.included.value + progress.baseline.gain
+        random = problem.oracle.offset + problem.included.value + job_state.baseline.gain
         return replace(score, random_value=random)
 
 
@@ -120,6 +123,14 @@ class Objective(ABC):
 
     name: ClassVar[str]
 
+    @naming_keywords()
+    def __post_init__(self) -> None:
+        coerce_fields(self)
+        self._check_options()
+
+    def _check_options(self) -> None:  # noqa: B027
+        """Refuses options that do not go together."""
+
     def bound_to(self, objective: Any) -> "Objective":
         """Lets a user's own objective learn what the user named."""
         return self
@@ -136,7 +147,7 @@ class Objective(ABC):
         """All that `prepare` reads of a table, so that a part of it can be prepared on its own."""
 
 
-def type_index(types: Sequence[str], name: str, where: str) -> int:
+def find_type(types: Sequence[str], name: str, where: str) -> int:
     """Finds a type exactly or, as for columns, whatever its case."""
     found = [index for index, each in enumerate(types) if each == name]
     found = found or [index for index, each in enumerate(types) if folded(each) == folded(name)]
@@ -146,7 +157,7 @@ def type_index(types: Sequence[str], name: str, where: str) -> int:
     return found[0]
 
 
-def type_indexes(types: Sequence[str], names: Any, where: str) -> np.ndarray:
+def find_types(types: Sequence[str], names: Any, where: str) -> np.ndarray:
     encoded = names.combine_chunks().dictionary_encode()
-    known = [type_index(types, name, where) for name in encoded.dictionary.to_pylist()]
+    known = [find_type(types, name, where) for name in encoded.dictionary.to_pylist()]
     return np.array(known, np.int64)[encoded.indices.to_numpy()]

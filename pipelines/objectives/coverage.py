@@ -12,9 +12,9 @@ from ...formats.lookups import read_item_weights
 from ...formats.scratch import Stored
 from ...formats.tables import Table, open_table
 from ...oracles.arrays import list_parts, make_lists, to_arrow, to_numpy
-from ...oracles.coverage import Coverage, item_sets
 from ...oracles.errors import InputError
 from ...oracles.hashing import codes
+from ...oracles.sets.coverage import CoverageOracle, item_sets
 from ..options import Names, option
 from .base import Context, Elements
 from .gathered import LongTable, gathered, set_aside
@@ -23,8 +23,8 @@ from .lookup import Lookup, label_of
 from .rows import Design, Faults, RowObjective
 
 
-@dataclass(frozen=True)
-class CoverageObjective(RowObjective):
+@dataclass(frozen=True, kw_only=True)
+class Coverage(RowObjective):
     """Picks the rows that cover the most items, or the most weight of items, between them.
 
     The input has a list of items in each row (--items, a column for each type), or one item in
@@ -42,7 +42,7 @@ class CoverageObjective(RowObjective):
 
     name = "coverage"
 
-    def __post_init__(self) -> None:
+    def _check_options(self) -> None:
         if self.item and self.items:
             raise InputError("give --items for lists of items or --item for one a row, not both")
         if self.item and not self.id:
@@ -68,7 +68,7 @@ class CoverageObjective(RowObjective):
         types = self._list_columns(table, context) if table else self.items or ("items",)
         check_types(types)
         weights = self._weights(context)
-        return Design(Coverage(tuple(types), weights is not None), _Sets(weights))
+        return Design(CoverageOracle(tuple(types), weights is not None), _Sets(weights))
 
     def prepare(self, source: Any, context: Context) -> Elements:
         if not (self.item and self.id):
@@ -77,22 +77,22 @@ class CoverageObjective(RowObjective):
         context = context.of_table(table)
         columns = [Column(self.id, "id"), *self.columns_of(table, context)]
         long = LongTable.load(table, columns, context)
-        types, kinds = (table.resolve(self.item),), np.zeros(len(long.owners), np.int32)
-        if self.type and len(kinds):
+        types, type_ids = (table.resolve(self.item),), np.zeros(len(long.owners), np.int32)
+        if self.type and len(type_ids):
             encoded = long.arrays[2].dictionary_encode()
-            types, kinds = (
+            types, type_ids = (
                 tuple(map(str, encoded.dictionary.to_pylist())),
                 to_numpy(encoded.indices),
             )
         check_types(types)
         weights, faults = self._weights(context), {}
-        payload = _Sets(weights)(_lists_by_type(long, kinds, len(types)), types, faults)
+        payload = _Sets(weights)(_lists_by_type(long, type_ids, len(types)), types, faults)
         block = long.block(payload, types, context)
         set_aside(
             Raw({self.id: long.ids}, block.positions), faults, table.label, "id number", context
         )
         block = block.where(~np.isin(block.positions, list(faults)))
-        return gathered(Coverage(types, weights is not None), block, context, table.label)
+        return gathered(CoverageOracle(types, weights is not None), block, context, table.label)
 
     def _list_columns(self, table: Table, context: Context) -> Sequence[str]:
         if self.items or not table.columns:
@@ -138,15 +138,15 @@ class _Sets:
         return (*sets, *weighed)
 
 
-def _lists_by_type(long: LongTable, kinds: np.ndarray, types: int) -> list[pa.Array]:
+def _lists_by_type(long: LongTable, type_ids: np.ndarray, types: int) -> list[pa.Array]:
     items, elements = long.arrays[1], len(long.ids)
     present = np.flatnonzero(items.is_valid().to_numpy(zero_copy_only=False))
-    slots = kinds[present].astype(np.int64) * elements + long.owners[present]
+    slots = type_ids[present].astype(np.int64) * elements + long.owners[present]
     items = items.take(to_arrow(present[np.argsort(slots, kind="stable")]))
     ends = np.append(0, np.bincount(slots, minlength=types * elements).cumsum())
     lists = []
-    for kind in range(types):
-        offsets = ends[kind * elements : (kind + 1) * elements + 1]
+    for type_id in range(types):
+        offsets = ends[type_id * elements : (type_id + 1) * elements + 1]
         own = items[offsets[0] : offsets[-1]]
         lists.append(pa.LargeListArray.from_arrays(to_arrow(offsets - offsets[0]), own))
     return lists

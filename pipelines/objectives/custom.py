@@ -20,7 +20,7 @@ from .limits import check_types
 from .rows import Design, Faults, RowObjective
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Custom(RowObjective):
     """Picks rows by your own objective: a function of the picks, or a ksieve.oracles.Oracle.
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...algorithms.steps import Progress
+from ...engine.state import JobState
 from ...formats.columns import Column, Raw, folded
 from ...formats.splits import Rows
 from ...formats.tables import Table, open_table
 from ...oracles.arrays import make_lists
-from ...oracles.entropy import Entropy
+from ...oracles.entropy import EntropyOracle
 from ...oracles.errors import InputError
 from ..options import Names, option
 from .base import Context, Elements, Objective, Score, Scorer, attribute_columns
@@ -27,8 +27,8 @@ _COARSE_TO_FINE = ("year", "month", "day", "date", "hour", "minute", "second", "
 _NEAR_CEILING = 0.9
 
 
-@dataclass(frozen=True)
-class SensorEntropy(Objective):
+@dataclass(frozen=True, kw_only=True)
+class Entropy(Objective):
     """Picks sites, and one measure at each, whose readings have the most joint entropy, in bits.
 
     The input has a row for each site and time. Each measure is a type, and its readings fall into
@@ -45,7 +45,7 @@ class SensorEntropy(Objective):
 
     name = "entropy"
 
-    def __post_init__(self) -> None:
+    def _check_options(self) -> None:
         if not (self.site and self.time and self.measures):
             raise InputError("entropy needs --site, --time and --measures")
         _parse_measures(self.measures)
@@ -84,13 +84,13 @@ class SensorEntropy(Objective):
             for values, width in zip(readings, widths, strict=False)
         ]
         block = long.block(payload, types, context)
-        ready = gathered(Entropy(types, times), block, context, table.label)
+        ready = gathered(EntropyOracle(types, times), block, context, table.label)
         return Elements(ready.oracle, ready.shards, ready.cost_per_type, scorer=_CeilingWatch())
 
 
 class _CeilingWatch(Scorer):
-    def score(self, progress: Progress) -> Score:
-        score, ceiling = super().score(progress), progress.problem.oracle.ceiling
+    def score(self, job_state: JobState) -> Score:
+        score, ceiling = super().score(job_state), job_state.problem.oracle.ceiling
         if score.value > _NEAR_CEILING * ceiling:
             logger.warning(
                 "the value is near %.4g bits, the most that this many times can show, so later "

@@ -2,16 +2,16 @@
 
 import numbers
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ...formats.tables import Table, open_table
 from ...oracles.blocks import Block
 from ...oracles.errors import InputError
-from ...oracles.facility import Facility
-from ...oracles.points import unit_points
-from ...oracles.space import Space
+from ...oracles.vectors.facility import FacilityOracle
+from ...oracles.vectors.points import unit_points
+from ...oracles.vectors.space import Space
 from ..facility.scoring import AllRowsScorer, GivenReferenceScorer
 from ..facility.steps import AutoOnAllRows
 from ..facility.survey import TakeSurvey, check_size
@@ -21,8 +21,8 @@ from .rows import Design
 from .vectors import VectorObjective, vector_payload
 
 
-@dataclass(frozen=True)
-class FacilityLocation(VectorObjective):
+@dataclass(frozen=True, kw_only=True)
+class Facility(VectorObjective):
     """Picks the vectors, dense or sparse, that best stand for all the others.
 
     The value is the mean, over all rows, of the similarity to the nearest pick.
@@ -31,7 +31,7 @@ class FacilityLocation(VectorObjective):
       ksieve select facility embeddings.parquet --id doc --vector embedding --budget 10%
     """
 
-    metric: str = option("cosine", "The similarity.", choices=("cosine", "euclidean"))
+    metric: Literal["cosine", "euclidean"] = option("cosine", "The similarity.")
     reference: Any = option(
         None, "Choose on a sample of N rows, or serve the rows of a file instead.", "N|FILE"
     )
@@ -40,8 +40,8 @@ class FacilityLocation(VectorObjective):
     name = "facility"
     takes_sparse = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _check_options(self) -> None:
+        super()._check_options()
         size = self.reference_size
         require(size is None or size >= 1, "reference", "at least 1", size)
 
@@ -66,16 +66,16 @@ class FacilityLocation(VectorObjective):
         if self.reference is not None and not self.reference_size:
             scorer = GivenReferenceScorer(self.assign)
             return Design(self._given_reference(table, context), vector_payload, scorer=scorer)
-        unready = Facility(Space("cosine", 1), unit_points(np.empty((0, 1))))
+        unready = FacilityOracle(Space("cosine", 1), unit_points(np.empty((0, 1))))
         auto = None if self.reference_size else AutoOnAllRows(context.spool, self.assign)
         survey, scorer = TakeSurvey(self.metric, self.reference_size), AllRowsScorer(self.assign)
         return Design(unready, vector_payload, [survey], scorer, auto)
 
-    def _given_reference(self, table: Table | None, context: Context) -> Facility:
+    def _given_reference(self, table: Table | None, context: Context) -> FacilityOracle:
         own = open_table(self.reference, context.reading, context.scratch)
         plain = replace(context, common=replace(context.common, cost=(), keep=()))
         is_bare = own.columns == ["vector"]  # A matrix has no names to match the input's.
-        finder = FacilityLocation() if is_bare else replace(self, id=None)
+        finder = Facility() if is_bare else replace(self, id=None)
         named = self.columns_of(table, context) if table and not is_bare else None
         batches = own.load(named or finder.columns_of(own, plain))
         if not batches:
@@ -85,4 +85,4 @@ class FacilityLocation(VectorObjective):
         )
         space = Space.of(self.metric, rows.payload)
         check_size(len(rows), space.width or rows.nbytes / len(rows) / 4, "the reference rows")
-        return Facility(space, space.points(rows.payload))
+        return FacilityOracle(space, space.points(rows.payload))

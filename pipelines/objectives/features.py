@@ -1,6 +1,7 @@
 """`features`: a concave function of each feature's total."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .rows import Design
 from .vectors import VectorObjective, vector_payload
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Features(VectorObjective):
     """Picks the rows that bring the most of every feature, with less credit for more of the same.
 
@@ -23,7 +24,7 @@ class Features(VectorObjective):
       ksieve select features counts.parquet --vector counts --budget 1000
     """
 
-    concave: str = option("sqrt", "The function of a feature's total.", choices=("sqrt", "log"))
+    concave: Literal["sqrt", "log"] = option("sqrt", "The function of a feature's total.")
 
     name = "features"
     check = "nonnegative"

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...formats.arrays import joined
 from ...formats.bad_rows import BadRowLog
 from ...formats.columns import Column, Raw
 from ...formats.splits import Rows
 from ...formats.tables import Table
+from ...formats.values.compute import joined
 from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.base import BlockOracle
 from ...oracles.blocks import Block

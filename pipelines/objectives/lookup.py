@@ -8,10 +8,10 @@ from unicodedata import normalize
 import numpy as np
 
 from ...formats.lookups import read_costs
-from ...formats.views import strings
+from ...oracles.arrays import strings
 from ...oracles.errors import InputError
 from ...oracles.hashing import codes
-from .base import Context, type_indexes
+from .base import Context, find_types
 
 
 @dataclass(frozen=True)
@@ -23,10 +23,10 @@ class Lookup:
     label: str
 
     @classmethod
-    def of(cls, ids: Any, values: Any, label: str, kinds: Any = 0, types: int = 1) -> "Lookup":
+    def of(cls, ids: Any, values: Any, label: str, type_ids: Any = 0, types: int = 1) -> "Lookup":
         keys, rows = np.unique(codes(ids.combine_chunks()), return_inverse=True)
         table = np.full((len(keys) + 1, types), np.nan)
-        table[rows, kinds] = values.to_numpy()
+        table[rows, type_ids] = values.to_numpy()
         return cls(keys, table, label)
 
     def find(self, keys: np.ndarray) -> np.ndarray:
@@ -47,8 +47,8 @@ def cost_lookup(source: Any, types: Sequence[str], context: Context) -> Lookup |
     label = label_of(source, "the costs")
     if "type" not in table.column_names:
         return Lookup.of(table["id"], table["cost"], label)
-    kinds = type_indexes(types, table["type"], label)
-    return Lookup.of(table["id"], table["cost"], label, kinds, len(types))
+    type_ids = find_types(types, table["type"], label)
+    return Lookup.of(table["id"], table["cost"], label, type_ids, len(types))
 
 
 def lacks_cost(lookup: Lookup, element: object, costs: np.ndarray, types: Sequence[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...algorithms.steps import Shard, Step
+from ...engine.steps import Shard, Step
 from ...formats.bad_rows import BadRowLog
 from ...formats.columns import Column, Raw, convert
 from ...formats.scratch import Stored
@@ -44,7 +44,7 @@ class Design:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RowObjective(Objective):
     id: str | None = option(None, "Column of ids. Default: the row's number, from 0.", "COL")
 

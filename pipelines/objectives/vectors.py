@@ -21,7 +21,7 @@ logger = logging.getLogger("ksieve")
 _NEVER_A_FEATURE = ("id", "index", "label", "class", "target")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class VectorObjective(RowObjective):
     vector: str | None = option(None, "Column of vectors. Default: the only one.", "COL")
     columns: Names = option((), "Columns of numbers. Default: all of them.", "A,B,...")
@@ -29,7 +29,7 @@ class VectorObjective(RowObjective):
     check: ClassVar[str] = "finite"
     takes_sparse: ClassVar[bool] = False
 
-    def __post_init__(self) -> None:
+    def _check_options(self) -> None:
         if self.vector and self.columns:
             raise InputError("give --vector or --columns, not both")
 

@@ -3,12 +3,12 @@ import itertools
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from ksieve.formats import delimited, lines
 from ksieve.formats.columns import Column
-from ksieve.formats.graphs import read_edges
+from ksieve.formats.graphs.reading import read_edges
 from ksieve.formats.options import ReadOptions
 from ksieve.formats.scratch import Scratch
 from ksieve.formats.tables import open_table
+from ksieve.formats.text import delimited, lines
 
 
 @pytest.fixture

@@ -4,10 +4,12 @@ import io
 import numpy as np
 import pyarrow as pa
 import pytest
-from ksieve.formats import delimited, graph_documents, limits, lines
+from ksieve.formats import limits
 from ksieve.formats.columns import Column
+from ksieve.formats.graphs import documents as graph_documents
 from ksieve.formats.options import ReadOptions
 from ksieve.formats.tables import open_table
+from ksieve.formats.text import delimited, lines
 from ksieve.oracles.errors import InputError
 
 

@@ -4,19 +4,21 @@ import os
 import pickle
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pyarrow as pa
 import pytest
-from ksieve.oracles import concave, similarity, threads
-from ksieve.oracles.arrays import make_vectors, take
-from ksieve.oracles.blocks import Block
-from ksieve.oracles.facility import Facility
+from ksieve.oracles import concave, threads
+from ksieve.oracles.arrays import make_vectors
+from ksieve.oracles.blocks import Block, take
 from ksieve.oracles.hashing import codes, draw, draws
-from ksieve.oracles.item_marks import ItemMarks
-from ksieve.oracles.points import unit_points
-from ksieve.oracles.space import Space
+from ksieve.oracles.sets.item_marks import ItemMarks
+from ksieve.oracles.vectors import similarity
+from ksieve.oracles.vectors.facility import FacilityOracle
+from ksieve.oracles.vectors.points import unit_points
+from ksieve.oracles.vectors.space import Space
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (9, 33, 5), (530, 1100, 70)])
@@ -25,10 +27,12 @@ def test_facility_gains_match_numpy_and_do_not_depend_on_the_batch(shape, monkey
     vectors, reference = random.normal(size=(rows, width)), random.normal(size=(size, width))
     unit = [each / np.linalg.norm(each, axis=1, keepdims=True) for each in (vectors, reference)]
     cosines = unit[0] @ unit[1].T
-    oracle = pickle.loads(pickle.dumps(Facility(Space("cosine", width), unit_points(reference))))
+    oracle = pickle.loads(
+        pickle.dumps(FacilityOracle(Space("cosine", width), unit_points(reference)))
+    )
     block, state = Block(np.arange(rows), (make_vectors(vectors),)), oracle.empty()
     oracle.add(state, block, 0, 0)
-    monkeypatch.setattr(threads, "_threads", 3)
+    monkeypatch.setattr(threads, "_current", SimpleNamespace(get=lambda: threads.KernelThreads(3)))
     monkeypatch.setattr(threads, "_LEAST_NANOSECONDS", 1)
     gains = oracle.all_gains(state, block)[:, 0]
     assert gains == pytest.approx((cosines - cosines[0].clip(0)).clip(0).mean(1), abs=1e-6)
@@ -64,10 +68,12 @@ def test_the_dense_kernels_vectorize():
     assert "llvm.sqrt.v" in roots
 
 
-@pytest.mark.parametrize("kind", [pa.list_(pa.int32()), pa.large_list(pa.float64())])
-def test_taking_many_lists_gives_what_arrow_gives(kind):
+@pytest.mark.parametrize("arrow_type", [pa.list_(pa.int32()), pa.large_list(pa.float64())])
+def test_taking_many_lists_gives_what_arrow_gives(arrow_type):
     random = np.random.default_rng(0)
-    lists = pa.array([random.integers(99, size=random.integers(5)) for _ in range(900)], kind)[7:]
+    lists = pa.array(
+        [random.integers(99, size=random.integers(5)) for _ in range(900)], arrow_type
+    )[7:]
     rows = random.integers(len(lists), size=5000)
     assert take(lists, rows).equals(lists.take(rows))
 

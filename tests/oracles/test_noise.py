@@ -5,8 +5,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from ksieve.oracles.blocks import Block
-from ksieve.oracles.coverage import Coverage, item_sets
 from ksieve.oracles.noise import Noise, NoisyOracle
+from ksieve.oracles.sets.coverage import CoverageOracle, item_sets
 
 MODELS = list(product(["adversarial", "max", "mean"], [False, True]))
 ROWS, EPSILON = 30, 0.3
@@ -18,19 +18,19 @@ BLOCK = Block(np.arange(ROWS), tuple(item_sets(pa.array(each)) for each in SETS)
 
 
 def f(picks):
-    return len({item for row, kind in picks for item in SETS[kind][row]})
+    return len({item for row, type_id in picks for item in SETS[type_id][row]})
 
 
 def noisy(generation, on_gains, epsilon=EPSILON, seed=0):
     noise = Noise(generation, on_gains, epsilon, seed).favouring(*np.array(FAVOURED).T)
-    return NoisyOracle(Coverage(("a", "b")), noise)
+    return NoisyOracle(CoverageOracle(("a", "b")), noise)
 
 
 def gains_along(oracle, picks):
     state, gains = oracle.empty(), []
-    for row, kind in picks:
-        gains.append(oracle.all_gains(state, BLOCK)[row, kind])
-        oracle.add(state, BLOCK, row, kind)
+    for row, type_id in picks:
+        gains.append(oracle.all_gains(state, BLOCK)[row, type_id])
+        oracle.add(state, BLOCK, row, type_id)
     return np.array(gains)
 
 

@@ -26,7 +26,7 @@ def expect(elements, transform, expected):
 
 @pytest.mark.parametrize("algorithm", ["dstream", "quickstream", "greedy"])
 def test_rows_in_any_order_over_many_shards_give_the_result_of_the_call(algorithm, monkeypatch):
-    monkeypatch.setattr("ksieve.transforms.collect.BLOCK_ROWS", 6)
+    monkeypatch.setattr("ksieve.transforms.batch.collect.BLOCK_ROWS", 6)
     options = OPTIONS | {"items": "items", "algorithm": algorithm, "boost": True}
     expect(
         SCRAMBLED + ROWS[:9], Select("coverage", **options), [select("coverage", ROWS, **options)]

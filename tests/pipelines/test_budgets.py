@@ -32,7 +32,7 @@ def test_a_share_of_a_graphs_nodes():
 
 @pytest.mark.parametrize("share", ["101%", "-1%", "x%", "%", "nan%", "1/2%"])
 def test_a_wrong_share_is_refused(share):
-    with pytest.raises(InputError, match="--budget must be from 0% to 100%"):
+    with pytest.raises(InputError, match="budget= must be from 0% to 100%"):
         select("coverage", SINGLES, budget=share)
 
 

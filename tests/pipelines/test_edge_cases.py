@@ -216,7 +216,7 @@ def test_shuffle_leaves_a_sampled_reference_as_it_is():
 def test_greedy_on_input_too_large_for_a_table_picks_and_counts_the_same(monkeypatch):
     instance = instances.coverage(np.random.default_rng(0), 200, items=300)
     on_a_table = instance.select(budget=20, algorithm="greedy")
-    monkeypatch.setattr("ksieve.algorithms.greedy._MOST_TABLE_BYTES", 0)
+    monkeypatch.setattr("ksieve.algorithms.greedy.classic._MOST_TABLE_BYTES", 0)
     assert instance.select(budget=20, algorithm="greedy") == on_a_table
 
 

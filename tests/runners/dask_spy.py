@@ -6,7 +6,7 @@ import signal
 import threading
 from contextlib import suppress
 
-from ksieve.algorithms.stages import Stage
+from ksieve.engine.stages import Stage
 from ksieve.formats.splits import FileSplit
 
 

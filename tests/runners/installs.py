@@ -12,9 +12,22 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from runners.services import ROOT
 
-FOLDERS = ("algorithms", "formats", "oracles", "pipelines", "transforms")
+FOLDERS = (
+    "algorithms",
+    "constraints",
+    "engine",
+    "formats",
+    "ksieve",
+    "oracles",
+    "pipelines",
+    "transforms",
+)
 PIP = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+def in_package(path):
+    return f"ksieve/{path.as_posix().removeprefix('ksieve/')}"
 
 
 def copy_project(folder):
@@ -64,7 +77,7 @@ class Install:
         """Spares compiling again. numba checks each against a hash of its source."""
         for name in FOLDERS:
             for path in (ROOT / name).rglob("*.nb[ic]"):
-                copy = self.site / "ksieve" / path.relative_to(ROOT)
+                copy = self.site / in_package(path.relative_to(ROOT))
                 copy.parent.mkdir(exist_ok=True)
                 shutil.copy(path, copy)
         return self

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from ksieve.pipelines import select
-from ksieve.transforms import runners
-from ksieve.transforms.job import Spread
+from ksieve.transforms.batch.job import Parallelism
+from ksieve.transforms.runners import submit as runners
 
 FILES, FILE_ROWS, MEAN_SIZE, ITEMS, BUDGET = 16, 2**17, 20, 100_000, 100
 JOBS = {
@@ -40,7 +40,7 @@ def main():
     counters, rows, logger = [], FILES * FILE_ROWS, logging.getLogger("ksieve")
     logger.setLevel(logging.DEBUG)
     logger.addFilter(lambda record: counters.append(getattr(record, "counters", None)))
-    runners._spread = lambda *_: Spread(runners._CLUSTER_LANES)
+    runners._spread = lambda *_: Parallelism(runners._CLUSTER_LANES)
     with tempfile.TemporaryDirectory() as folder:
         size = write_sets(folder)
         print(f"{rows:,} rows, {size:,} bytes")

@@ -4,7 +4,7 @@ import json
 
 import fsspec
 import pytest
-from ksieve.algorithms.stages import Stage
+from ksieve.engine.stages import Stage
 from ksieve.formats.scratch import Scratch
 from runners import cases
 
@@ -22,10 +22,10 @@ def after_first_pass(monkeypatch):
     def arrange(action):
         decide = Stage.decide
 
-        def decide_and_act(stage, progress, tally):
+        def decide_and_act(stage, progress, result):
             if stage.number == 0:
                 action()
-            return decide(stage, progress, tally)
+            return decide(stage, progress, result)
 
         monkeypatch.setattr(Stage, "decide", decide_and_act)
 

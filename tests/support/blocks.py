@@ -1,6 +1,7 @@
 """Makes tiny inputs take the paths of large ones."""
 
-from ksieve.algorithms import boost_passes, shortlist
+from ksieve.algorithms.auto import shortlist
+from ksieve.algorithms.streaming import boost_passes
 from ksieve.formats import limits
 from ksieve.pipelines.objectives import shards
 

@@ -39,7 +39,7 @@ class Instance:
         """`[elements, 1 or types]` as the `costs` option."""
         if costs.shape[1] == 1:
             return {element: float(cost) for element, (cost,) in enumerate(costs)}
-        return {(e, self.types[kind]): float(costs[e, kind]) for e, kind in self.pairs}
+        return {(e, self.types[type_id]): float(costs[e, type_id]) for e, type_id in self.pairs}
 
     def optimum(self, feasible):
         """By brute force. `feasible(picks)` must hold for every subset of a feasible selection."""
@@ -53,7 +53,7 @@ class Instance:
 
 
 def total_cost(picks, costs):
-    return math.fsum(costs[element, kind % costs.shape[1]] for element, kind in picks)
+    return math.fsum(costs[element, type_id % costs.shape[1]] for element, type_id in picks)
 
 
 def random_costs(random, size, types=1):
@@ -61,7 +61,7 @@ def random_costs(random, size, types=1):
 
 
 def coverage(random, size=8, types=2, items=20, weighted=False, most=6):
-    names = [f"t{kind}" for kind in range(types)]
+    names = [f"t{type_id}" for type_id in range(types)]
     rows = [
         {name: random.integers(items, size=random.integers(most + 1)).tolist() for name in names}
         for _ in range(size)
@@ -70,7 +70,7 @@ def coverage(random, size=8, types=2, items=20, weighted=False, most=6):
     options = {"items": names} | ({"item_weights": dict(enumerate(weights))} if weighted else {})
 
     def value(picks):
-        covered = {item for element, kind in picks for item in rows[element][names[kind]]}
+        covered = {item for element, type_id in picks for item in rows[element][names[type_id]]}
         return math.fsum(weights[item] for item in covered)
 
     return Instance("coverage", rows, options, size, names, value)
@@ -110,7 +110,7 @@ def revenue(random, size=8, monotone=True):
 
 
 def entropy(random, size=5, types=2, times=40):
-    names = [f"m{kind}" for kind in range(types)]
+    names = [f"m{type_id}" for type_id in range(types)]
     spreads = random.uniform(0.2, 1.5, (size, types, 1))
     readings = random.normal(size=(size, types, times)) * spreads
     rows = [
@@ -120,7 +120,7 @@ def entropy(random, size=5, types=2, times=40):
     ]
 
     def value(picks):
-        series = [np.floor(readings[site, kind] / 2) for site, kind in picks]
+        series = [np.floor(readings[site, type_id] / 2) for site, type_id in picks]
         counts = Counter(zip(*series, strict=True)).values()
         return -math.fsum(count / times * math.log2(count / times) for count in counts)
 

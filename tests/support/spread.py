@@ -10,7 +10,7 @@ def simulate(nodes, tails, heads, weights, picks, model, runs, seed=0):
         reached = np.zeros(nodes, bool)
         for topic, own in enumerate(weights):
             active = np.zeros(nodes, bool)
-            active[[node for node, kind in picks if kind == topic]] = True
+            active[[node for node, type_id in picks if type_id == topic]] = True
             thresholds, live = random.random(nodes), random.random(len(own)) < own
             while True:
                 if model == "lt":

@@ -85,9 +85,9 @@ def _under_costs(f, n, k, budget, costs, base, alpha, monotone, choose):
             s = sets.setdefault(j, [])
             fitting = [i for i in range(k) if total_cost([*s, (e, i)], costs) <= budget + 1e-9]
             queries += len(fitting)
-            kind = choose(s, e, fitting, j, alpha * base**j / budget) if fitting else None
-            if kind is not None:
-                s.append((e, kind))
+            type_id = choose(s, e, fitting, j, alpha * base**j / budget) if fitting else None
+            if type_id is not None:
+                s.append((e, type_id))
     return _best(f, [sets[j] for j in guesses], monotone, [single]), queries
 
 
@@ -158,8 +158,10 @@ def boost_ratio(f, elements, k, budget, value, alpha, costs, epsilon=0.1, lazy=F
         return [(f(each) - f(picks)) / total_cost(each[-1:], costs) for each in options]
 
     def fitting(picks, e, values):
-        room = budget + 1e-9 - total_cost(picks, costs)
-        return [each if total_cost([(e, i)], costs) <= room else 0 for i, each in enumerate(values)]
+        residual = budget + 1e-9 - total_cost(picks, costs)
+        return [
+            each if total_cost([(e, i)], costs) <= residual else 0 for i, each in enumerate(values)
+        ]
 
     if value <= 0:
         return [], 0

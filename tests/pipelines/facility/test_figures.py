@@ -118,6 +118,26 @@ def test_a_small_lead_over_random_picks_is_not_lost_in_the_estimate():
     assert abs(result.random_value - expected) < 0.3 * (result.value - expected)
 
 
+@pytest.mark.parametrize("budget", [4, 150])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"shuffle": True},
+        {"shuffle": True, "include": [5], "exclude": [6], "assign": True},
+        {"shuffle": True, "algorithm": "quickstream", "boost": True, "certify": True},
+        {"shuffle": True, "reference": 300},
+        {"algorithm": "greedy", "noise": "max-gains:0.1", "certify": True},
+        {"limit": {"row": 3}},
+    ],
+    ids=str,
+)
+def test_the_figures_are_true_beside_other_options(options, budget):
+    rows, _ = vectors.clusters(1500, 20)
+    result = select("facility", rows, budget=budget, **options)
+    assert result.upper_bound >= check_value(result, rows, "cosine") > result.random_value
+    assert result.elements == len(rows)
+
+
 def test_compare_scores_on_all_rows(ksieve):
     rows = np.random.default_rng(0).normal(size=(1500, 8))
     np.save("rows.npy", rows)

@@ -204,7 +204,7 @@ def test_a_full_temporary_folder_is_named(runner, monkeypatch):
         "write_ipc",
         lambda self, sink: (write if hasattr(sink, "name") else original)(self, sink),
     )
-    with pytest.raises(InputError, match="^the temporary folder .* is full .*TMPDIR"):
+    with pytest.raises(InputError, match="^the temporary folder .* is full.*TMPDIR"):
         select("facility", SHAPES["centred"], budget=300, runner=runner)
 
 

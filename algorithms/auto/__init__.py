@@ -1,0 +1,1 @@
+"""`auto`, and the certificate that it gives to any algorithm."""

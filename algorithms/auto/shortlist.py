@@ -1,0 +1,182 @@
+"""The promising and diverse elements of a stretch of the stream: about ten budgets of them.
+
+The top scores alone can be copies of one element. Where greedy is cheap, the shortlist also holds
+greedy's picks, which skip copies. Elsewhere it holds samples weighted by score.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...constraints.best_total import Outside
+from ...constraints.constraint import Constraint
+from ...constraints.residual import Residual
+from ...engine.problem import Problem
+from ...oracles.blocks import EMPTY, Block
+from ...oracles.hashing import draws
+from ...oracles.table import TableOracle
+from ..greedy.classic import greedy
+from .baseline import first_drawn
+
+# How many budgets' worth each ranking keeps. The higher a temperature, the more chance counts.
+_TOP_BUDGETS, _GREEDY_BUDGETS, _FIRST_TRY_BUDGETS = 10, 2, 5
+_SAMPLED = ((0.0, 2), (0.2, 3), (1.0, 5))
+#: However small the budget, a shortlist may hold this many rows, as they cost little.
+FEWEST_ROWS = 1_000
+#: A trim runs greedy, so rows are held up to this size before the first.
+FIRST_TRIM_BYTES = 24 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """Rows with their `[rows, types]` scores, out of `count`; the rest score at most `outside`.
+
+    drawn: the rows that random picks would come from. None stands for all of the block.
+    """
+
+    block: Block
+    scores: np.ndarray
+    outside: Outside
+    count: int = 0
+    drawn: Block | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, block: Block, scores: np.ndarray, count: int) -> "Shortlist":
+        """All of a block, which stands for `count` elements."""
+        scores = problem.constraint.usable(scores, problem.constraint.costs(block))
+        return cls(block, scores, Outside(np.zeros(problem.types)), count)
+
+
+class Shortlister:
+    """Keeps a running shortlist of what it is given, in stream order, scored over `state`."""
+
+    def __init__(self, problem: Problem, state: Any, draw: int) -> None:
+        self._problem, self._state, self._draw = problem, state, draw
+        oracle, constraint = problem.oracle, problem.constraint
+        self._thins = isinstance(oracle, TableOracle) and oracle.sparse
+        # Under limits every type has a shortlist of its own, lest one type crowd out the others.
+        self._type_sets = constraint.rival_types
+        self._outside = Outside(np.zeros(problem.types))
+        self._parts = [(EMPTY, np.empty((0, problem.types)))]
+        self._cutoffs: list[float] = []
+        self._count, self._drawn = 0, [EMPTY]
+
+    def extend(self, parts: Iterable[Shortlist]) -> Shortlist:
+        for part in parts:
+            self._count += part.count
+            self._outside |= part.outside
+            self._admit(part.block, part.scores)
+            if not self._draw:
+                self._draw_from(part)
+        self._trim()
+        drawn = first_drawn(self._problem, self._drawn)
+        return Shortlist(*self._parts[0], self._outside, self._count, drawn)
+
+    def _draw_from(self, part: Shortlist) -> None:
+        rows = part.block if part.drawn is None else part.drawn
+        self._drawn.append(first_drawn(self._problem, [rows]))
+        if sum(map(len, self._drawn)) > 3 * len(self._drawn[0]):
+            self._drawn = [first_drawn(self._problem, self._drawn)]
+
+    def _admit(self, block: Block, scores: np.ndarray) -> None:
+        """Holds the rows that beat the last of some ranking, until they are worth a trim."""
+        if self._cutoffs:
+            rankings = self._rankings(block, scores)
+            passing = [
+                keys > cutoff for (keys, _, _), cutoff in zip(rankings, self._cutoffs, strict=True)
+            ]
+            block, scores = self._keep(block, scores, np.logical_or.reduce(passing))
+        self._parts.append((block, scores))
+        waiting = [block for block, _ in self._parts[1:]]
+        is_large = self._cutoffs or sum(block.nbytes for block in waiting) > FIRST_TRIM_BYTES
+        if is_large and sum(map(len, waiting)) > 2 * len(self._parts[0][0]):
+            self._trim()
+
+    def _trim(self) -> None:
+        if len(self._parts) == 1:
+            return
+        block = Block.concat(block for block, _ in self._parts)
+        scores = np.concatenate([scores for _, scores in self._parts])
+        kept, self._cutoffs = np.zeros(len(block), bool), []
+        for keys, sizes, type_ids in self._rankings(block, scores):
+            rows, cutoff = _leaders(keys, sizes)
+            kept[rows] = True
+            if type_ids is not None and cutoff > 0:
+                first, _ = _leaders(keys[rows], sizes[rows] * _TOP_BUDGETS / _FIRST_TRY_BUDGETS)
+                rows, greedy_cutoff = self._thin(block, type_ids, keys, rows[first], cutoff)
+                kept[rows], cutoff = True, min(cutoff, greedy_cutoff)
+            self._cutoffs.append(cutoff)
+        self._parts = [self._keep(block, scores, kept)]
+
+    def _keep(self, block: Block, scores: np.ndarray, kept: np.ndarray) -> tuple[Block, np.ndarray]:
+        costs = self._problem.constraint.costs(block)
+        self._outside |= Outside.of(np.where(kept[:, None], 0.0, scores), costs)
+        return block.where(kept), scores[kept]
+
+    def _rankings(
+        self, block: Block, scores: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+        """Each has a key per row, the part of the ranking that a row fills, and types to thin."""
+        all_shares, rankings = self._problem.constraint.shares(block), []
+        for index, type_ids in enumerate(self._type_sets):
+            whole = len(type_ids) == scores.shape[1]
+            own, shares = (
+                (scores, all_shares) if whole else (scores[:, type_ids], all_shares[:, type_ids])
+            )
+            keys = (own / shares).max(1)
+            sizes = np.minimum(shares.min(1) / _TOP_BUDGETS, len(self._type_sets) / FEWEST_ROWS)
+            if self._thins:
+                rankings.append((keys, sizes, type_ids))
+            else:
+                chance = -np.log(draws(block.positions, self._problem.seed, self._draw, index))
+                for temperature, budgets in _SAMPLED:
+                    rankings.append(
+                        (keys / chance**temperature, sizes * _TOP_BUDGETS / budgets, None)
+                    )
+            if self._problem.constraint.costed:
+                rankings.append((own.max(1), np.maximum(sizes * _TOP_BUDGETS, 0.01), None))
+        return rankings
+
+    def _thin(
+        self, block: Block, type_ids: np.ndarray, keys: np.ndarray, rows: np.ndarray, cutoff: float
+    ) -> tuple[np.ndarray, float]:
+        """Greedy's picks from the block, and the gain per share that a row needs to change them.
+
+        It tries the leading `rows` first. If its last pick still gains half of `cutoff`, the least
+        score of the leaders, then they are no copies of each other, and the rest can be spared.
+        """
+        rows, last = self._greedy(block, type_ids, rows)
+        if last < cutoff / 2:
+            contenders = keys > last
+            contenders[rows] = True
+            rows, last = self._greedy(block, type_ids, np.flatnonzero(contenders))
+        return rows, last
+
+    def _greedy(
+        self, block: Block, type_ids: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        types, some = self._problem.types, block.take(rows)
+        shares = np.where(
+            np.isin(np.arange(types), type_ids), self._problem.constraint.shares(some), np.inf
+        )
+        residual = Residual(
+            Constraint(types, _GREEDY_BUDGETS, costed=True), replace(some, costs=shares)
+        )
+        picked = greedy(self._problem, some, residual, self._state)
+        used = shares.ravel()[picked.pairs]
+        filled = used.sum() > _GREEDY_BUDGETS / 2 and used.sum() + used.max() > _GREEDY_BUDGETS
+        return rows[picked.pairs // types], float(picked.gains[-1] / used[-1]) if filled else 0.0
+
+
+def _leaders(keys: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, float]:
+    """The rows of highest positive key whose sizes sum to 1, and the last key if more remain."""
+    rows = np.flatnonzero(keys > 0)
+    if sizes[rows].sum() <= 1:
+        return rows, 0.0
+    most = min(len(rows), int(1 / sizes[rows].min()) + 1)
+    rows = rows[keys[rows] >= np.partition(keys[rows], -most)[-most]]
+    rows = rows[np.argsort(-keys[rows], kind="stable")]
+    rows = rows[: sizes[rows].cumsum().searchsorted(1) + 1]
+    return np.sort(rows), float(keys[rows[-1]])

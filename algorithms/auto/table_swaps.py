@@ -1,0 +1,206 @@
+"""Swaps on a gain table, where the best two offers per column give every swap's worth at once."""
+
+from typing import Any
+
+import numpy as np
+
+from ...constraints.residual import Residual, Rules
+from ...oracles.jit import inlined_kernel, kernel
+from ...oracles.table import GainTable
+
+# A sweep that swaps no more than this share of the picks is the last.
+_MOST_SWEEPS, _SETTLED = 12, 0.04
+# Of the picks that a newcomer does not overlap, this many of the weakest are tried.
+_WEAKEST = 64
+_NONE = -1
+
+Arrays = tuple[np.ndarray, ...]
+
+
+def swap_on_table(
+    table: GainTable, residual: Residual, pairs: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Sweeps all pairs until few improve the selection. Returns it and the pairs tried."""
+    count, width = len(residual.costs), len(table.labels)
+    # Each column's best and second-best offer, and the pairs that make them.
+    offers, makers = np.zeros((width, 2)), np.full((width, 2), _NONE, np.int32)
+    picked, losses = np.zeros(count, bool), np.zeros(count)
+    ranking = offers, makers, picked, losses
+    # Only pairs that were ever picked are chained to their columns, so most links stay untouched.
+    links = np.empty((len(table.values) + 1, 3), np.int32)
+    chains = np.zeros(width, np.int32), links, np.zeros(count, bool)
+    residual.take_all(pairs)
+    linked = _enter(table.arrays, ranking, chains, 0, pairs)
+    owners, spare = residual.owners, residual.spare
+    tolerance = 1e-9 * offers[:, 0].sum() / max(1, len(pairs))
+    holding = np.full(len(owners), _NONE, np.int64)
+    holding[owners[pairs // residual.types]] = pairs
+    sweeps = swapped = 0
+    while sweeps < _MOST_SWEEPS:
+        sweeps += 1
+        current = np.flatnonzero(picked)
+        weakest = current[np.argsort(losses[current], kind="stable")]
+        swaps, spare, linked = _sweep(
+            table.arrays,
+            ranking,
+            chains,
+            linked,
+            weakest,
+            residual.rules,
+            holding,
+            spare,
+            tolerance,
+        )
+        swapped += swaps
+        if swaps <= _SETTLED * len(pairs):
+            break
+    return (np.flatnonzero(picked) if swapped else pairs), sweeps * count
+
+
+@kernel
+def _offer(
+    offers: np.ndarray, makers: np.ndarray, losses: np.ndarray, column: Any, pair: Any, value: float
+) -> None:
+    """Ranks one more offer. A pick's loss is what the value would fall by without it."""
+    if value > offers[column, 1]:
+        if makers[column, 0] != _NONE:
+            losses[makers[column, 0]] -= offers[column, 0] - offers[column, 1]
+        offers[column, 1], makers[column, 1] = value, pair
+        if value > offers[column, 0]:
+            offers[column, 1], makers[column, 1] = offers[column, 0], makers[column, 0]
+            offers[column, 0], makers[column, 0] = value, pair
+        losses[makers[column, 0]] += offers[column, 0] - offers[column, 1]
+
+
+@kernel
+def _enter(table: Arrays, ranking: Arrays, chains: Arrays, linked: int, pairs: np.ndarray) -> int:
+    """Picks `pairs`, and returns the number of links in use.
+
+    A link holds the column's next older link or 0, a pair, and the column's place in its list.
+    """
+    offsets, columns, values = table
+    offers, makers, picked, losses = ranking
+    newest, links, chained = chains
+    for pair in pairs:
+        for entry in range(offsets[pair], offsets[pair + 1]):
+            column = np.int64(columns[entry])
+            _offer(offers, makers, losses, column, pair, values[entry])
+            if not chained[pair]:
+                linked += 1
+                links[linked, 0], newest[column] = newest[column], linked
+                links[linked, 1], links[linked, 2] = pair, entry - offsets[pair]
+        picked[pair] = chained[pair] = True
+    return linked
+
+
+@kernel
+def _leave(table: Arrays, ranking: Arrays, chains: Arrays, pair: Any) -> None:
+    """Drops a pick. Wherever it was among the best two, the column's picks are ranked afresh."""
+    offsets, columns, values = table
+    offers, makers, picked, losses = ranking
+    newest, links, _ = chains
+    picked[pair] = False
+    for entry in range(offsets[pair], offsets[pair + 1]):
+        column = np.int64(columns[entry])
+        if makers[column, 0] == pair or makers[column, 1] == pair:
+            losses[makers[column, 0]] -= offers[column, 0] - offers[column, 1]
+            offers[column, 0] = offers[column, 1] = 0.0
+            makers[column, 0] = makers[column, 1] = _NONE
+            link = newest[column]
+            while link:
+                other = np.int64(links[link, 1])
+                if picked[other]:
+                    value = values[np.int64(offsets[other] + links[link, 2])]
+                    _offer(offers, makers, losses, column, other, value)
+                link = links[link, 0]
+    losses[pair] = 0.0
+
+
+@inlined_kernel
+def _overlaps(
+    table: Arrays, ranking: Arrays, pair: int, regained: np.ndarray, rivals: np.ndarray
+) -> tuple[float, int]:
+    """A newcomer's gain, and how many picks it overlaps.
+
+    Those go to the front of `rivals`, and what it would win back of their losses to `regained`.
+    """
+    offsets, columns, values = table
+    offers, makers, _, _ = ranking
+    gain, count = 0.0, 0
+    for entry in range(np.uint64(offsets[pair]), np.uint64(offsets[pair + 1])):
+        column, value = columns[entry], values[entry]
+        best, second = offers[column, 0], offers[column, 1]
+        gain += max(value - best, 0.0)
+        if min(value, best) > second:
+            rivals[count] = makers[column, 0]
+            count += regained[makers[column, 0]] == 0
+            regained[makers[column, 0]] += min(value, best) - second
+    return gain, count
+
+
+@inlined_kernel
+def _fits(rules: Rules, spare: float, pair: int, leaver: Any) -> Any:
+    costs, _, _, counters, left = rules
+    fits = costs[pair] <= spare + (0 if leaver == _NONE else costs[leaver])
+    for layer in range(counters.shape[1]):
+        is_freed = leaver != _NONE and counters[leaver, layer] == counters[pair, layer]
+        fits = fits and left[counters[pair, layer]] + is_freed > 0
+    return fits
+
+
+@kernel
+def _book(rules: Rules, holding: np.ndarray, pair: Any, sign: Any) -> float:
+    """Counts a pair in, with a sign of 1, or out. Returns what that takes of the budget."""
+    costs, owners, types, counters, left = rules
+    holding[owners[pair // types]] = pair if sign > 0 else _NONE
+    for layer in range(counters.shape[1]):
+        left[counters[pair, layer]] -= sign
+    return sign * costs[pair]
+
+
+@kernel
+def _sweep(
+    table: Arrays,
+    ranking: Arrays,
+    chains: Arrays,
+    linked: int,
+    weakest: np.ndarray,
+    rules: Rules,
+    holding: np.ndarray,
+    spare: float,
+    tolerance: float,
+) -> tuple[int, float, int]:
+    """Tries each pair in place of the picks that it overlaps, of none, and of the weakest."""
+    (_, _, picked, losses), (costs, owners, types, _, _) = ranking, rules
+    regained, rivals = np.zeros(len(costs)), np.empty(len(costs) + _WEAKEST + 1, np.int64)
+    swaps = first_weak = 0
+    for pair in range(len(costs)):
+        if picked[pair]:
+            continue
+        gain, overlapped = _overlaps(table, ranking, pair, regained, rivals)
+        rivals[overlapped], count = _NONE, overlapped + 1
+        while first_weak < len(weakest) and not picked[weakest[first_weak]]:
+            first_weak += 1
+        for weak in weakest[first_weak : first_weak + _WEAKEST]:
+            if picked[weak] and losses[weak] >= gain:
+                break
+            rivals[count] = weak
+            count += picked[weak]
+        twin = holding[owners[pair // types]]  # A pick of the same element must be the one to go.
+        best_change, leaver = tolerance, pair
+        for index in range(count if twin == _NONE else 1):
+            rival = rivals[index] if twin == _NONE else twin
+            change = gain if rival == _NONE else gain - losses[rival] + regained[rival]
+            if change > best_change and _fits(rules, spare, pair, rival):
+                best_change, leaver = change, rival
+        for index in range(overlapped):
+            regained[rivals[index]] = 0
+        if leaver == pair:
+            continue
+        if leaver != _NONE:
+            spare -= _book(rules, holding, leaver, np.int64(-1))
+            _leave(table, ranking, chains, leaver)
+        spare -= _book(rules, holding, pair, np.int64(1))
+        rivals[0] = pair
+        linked, swaps = _enter(table, ranking, chains, linked, rivals[:1]), swaps + 1
+    return swaps, spare, linked

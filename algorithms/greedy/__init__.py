@@ -1,0 +1,1 @@
+"""Greedy and stochastic greedy, in memory."""

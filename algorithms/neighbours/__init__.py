@@ -1,0 +1,1 @@
+"""The rules behind `facility` on all rows: cells, lists of neighbours, and bounds from samples."""

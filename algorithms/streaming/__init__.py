@@ -1,0 +1,1 @@
+"""The papers' single passes, and BoostRatio."""

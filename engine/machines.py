@@ -1,0 +1,105 @@
+"""What an ordered pass is made of: scored blocks of the stream, and machines that consume them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..oracles.blocks import Block
+from .candidate import Candidate
+from .problem import Problem, Selection
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredBlock:
+    """A run of `count` elements, of which `block` holds those that might be accepted.
+
+    singles: the value of each of the block's pairs on its own.
+    places: where in the run the block's rows stand, if some were dropped.
+    costs: of the whole run, because a query is counted only for a pair that fits.
+    """
+
+    block: Block
+    singles: np.ndarray
+    count: int
+    costs: np.ndarray | None = None
+    places: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, block: Block) -> "ScoredBlock":
+        costs = block.costs if problem.constraint.costed else None
+        return cls(block, problem.oracle.all_gains(problem.base, block), len(block), costs)
+
+    def keeping(self, mask: np.ndarray) -> "ScoredBlock":
+        if mask.all():
+            return self
+        rows = np.flatnonzero(mask)
+        return replace(self, block=self.block.take(rows), singles=self.singles[rows], places=rows)
+
+    def place(self, row: int) -> int:
+        if row >= len(self.block):
+            return self.count
+        return row if self.places is None else int(self.places[row])
+
+    def pairs_within(self, start: int, stop: int, residual: float) -> int:
+        """How many pairs of the places `start` to `stop` cost no more than `residual`."""
+        types = self.singles.shape[1]
+        if self.costs is None:
+            return (stop - start) * types if residual >= 1 else 0
+        fitting = int(np.count_nonzero(self.costs[start:stop] <= residual))
+        return fitting * (types // self.costs.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A machine's best selection. Of equally good ones, the lowest `rank` wins.
+
+    `cost_ratio` is the largest ratio seen between two costs of one element.
+    """
+
+    selection: Selection
+    queries: int = 0
+    rank: tuple[float, ...] = (np.inf,)
+    cost_ratio: float = 1.0
+
+    @staticmethod
+    def best(outcomes: Iterable["Outcome"]) -> "Outcome":
+        outcomes = list(outcomes) or [Outcome(Selection())]
+        return replace(
+            min(outcomes, key=lambda each: (-each.selection.value, each.rank)),
+            queries=sum(each.queries for each in outcomes),
+            cost_ratio=max(each.cost_ratio for each in outcomes),
+        )
+
+
+class Machine(ABC):
+    """A resumable single pass: feed it blocks in stream order, and ask for its best at any time.
+
+    It pickles to little more than its picks; call `resume` after unpickling.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.queries = problem, 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"problem": None}
+
+    def resume(self, problem: Problem) -> None:
+        self.problem = problem
+        for candidate in self.candidates():
+            candidate.problem = problem
+
+    @abstractmethod
+    def candidates(self) -> Iterable[Candidate]: ...
+
+    @abstractmethod
+    def feed(self, scored: ScoredBlock) -> None: ...
+
+    @abstractmethod
+    def outcome(self) -> Outcome: ...
+
+    def survivors(self, scored: ScoredBlock) -> np.ndarray:
+        """Which rows could still matter, whatever this machine is fed before them."""
+        return np.ones(len(scored.block), bool)

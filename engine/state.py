@@ -1,0 +1,40 @@
+"""The state of a job between two steps."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from .problem import Baseline, Problem, Selection
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class JobState:
+    """All that a step hands to the next. It grows with the budget, not with the input.
+
+    bound: the most that any feasible selection adds to the included picks.
+    carry: what a step leaves for a later one, which asks for it by its class.
+    error: a fault in the user's input, after which no step runs.
+    """
+
+    problem: Problem
+    selection: Selection = field(default_factory=Selection)
+    elements: int | None = None
+    queries: int = 0
+    passes: int = 0
+    guarantee: float | None = None
+    bound: float | None = None
+    baseline: Baseline | None = None
+    carry: object = None
+    error: str | None = None
+
+    @property
+    def picks(self) -> Selection:
+        return self.problem.included.then(self.selection)
+
+    def carried(self, cls: type[T]) -> T:
+        assert isinstance(self.carry, cls), f"no earlier step left a {cls.__name__}"
+        return self.carry
+
+    def after_pass(self, queries: int = 0, passes: int = 1, **changes: Any) -> "JobState":
+        return replace(self, queries=self.queries + queries, passes=self.passes + passes, **changes)

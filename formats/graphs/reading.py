@@ -1,0 +1,278 @@
+"""Reads a graph from an edge list, a graph file or an object in memory."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...oracles.arrays import strings, to_arrow, to_numpy
+from ...oracles.errors import InputError
+from ..columns import Column, folded
+from ..files import File, find_files, is_paths
+from ..limits import MAX_DECLARED_NODES, MAX_ISOLATED_NODES
+from ..options import ReadOptions
+from ..parts import Part
+from ..scratch import Scratch
+from ..tables import Table, is_typed, is_unnamed, open_part
+from ..text.delimited import DelimitedPart
+from ..text.dialect import sniff
+from ..text.header import Habits
+from ..text.lines import sample_lines
+from ..typed.memory import MemoryPart, is_scipy_sparse
+from ..typed.npy import NpyPart
+from ..values.compute import from_python, joined, pc
+from ..values.ids import suspicious_ids
+from .count_line import CountLine
+from .documents import document_format, parse_graph
+from .edges import Edges, from_adjacency, from_networkx, number_nodes
+
+logger = logging.getLogger("ksieve")
+
+_HABITS = Habits(has_header=False)
+_END_NAMES = (
+    ("source", "target"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("from", "to"),
+    ("source", "destination"),
+    ("origin", "destination"),
+    ("u", "v"),
+    ("node1", "node2"),
+    ("id1", "id2"),
+)
+
+Sample = Sequence[tuple[int, str]]
+
+
+@dataclass(frozen=True)
+class _Request:
+    options: ReadOptions
+    scratch: Scratch
+    source: str | None
+    target: str | None
+    weights: Sequence[str]
+    check: str
+
+
+def read_edges(
+    source: Any,
+    options: ReadOptions,
+    scratch: Scratch,
+    *,
+    source_column: str | None = None,
+    target_column: str | None = None,
+    weights: Sequence[str] = (),
+    weight_check: str = "finite",
+) -> Edges:
+    request = _Request(options, scratch, source_column, target_column, weights, weight_check)
+    if hasattr(source, "is_directed") and hasattr(source, "edges"):
+        return from_networkx(source, weights, weight_check, "the graph")
+    if is_scipy_sparse(source):
+        return from_adjacency(source, weights, weight_check)
+    if not is_paths(source):
+        return _from_parts([_memory_part(source, options, "the edges")], request)
+
+    files = find_files(source, scratch)
+    parts = []
+    for file in files:
+        sample = [] if is_typed(file) else sample_lines(file, options)
+        format = document_format(sample)
+        is_matrix = bool(sample) and bool(re.match(r"(?i)%+\s*MatrixMarket", sample[0][1]))
+        if (format or is_matrix) and len(files) > 1:
+            raise InputError(f"{file.label} is a whole graph: give it alone")
+        if format:
+            graph = parse_graph(file, format, options)
+            return from_networkx(graph, weights, weight_check, file.label, untyped=True)
+        if is_matrix:
+            return _from_matrix_market(file, sample, request)
+        if len(files) == 1 and sample:
+            return _as_declared(_from_edge_list(file, sample, request), sample)
+        parts.append(_file_part(file, options, scratch))
+    return _from_parts(parts, request)
+
+
+def _file_part(file: File, options: ReadOptions, scratch: Scratch) -> Part:
+    part = open_part(file, options, scratch, _HABITS)
+    if isinstance(part, NpyPart):
+        with (part.file or file).open() as stream:
+            return _memory_part(np.load(stream), options, file.label)
+    return part
+
+
+def _memory_part(source: Any, options: ReadOptions, label: str) -> Part:
+    """Matrices and lists of tuples get columns by position, as a file without a header does."""
+    if isinstance(source, np.ndarray) and not source.dtype.names:
+        if source.ndim != 2 or source.shape[1] < 2 or 3 < source.shape[1] == source.shape[0]:
+            raise InputError(
+                f"{label} must have one edge a row, [edges, 2]; got shape {source.shape}. "
+                "Give an adjacency matrix as a SciPy sparse matrix"
+            )
+        if source.shape[0] == 2 and source.shape[1] > 3 and not options.names:
+            raise InputError(f"{label} must have one edge a row: transpose shape {source.shape}")
+        columns: list[Any] = list(np.asarray(source).T)
+    elif isinstance(source, list | tuple) and source and type(source[0]) in (list, tuple):
+        if any(not isinstance(row, list | tuple) or len(row) != len(source[0]) for row in source):
+            raise InputError(f"{label} must be tuples of one length")
+        columns = [from_python(column) for column in zip(*source, strict=True)]
+    else:
+        return MemoryPart(source, label)
+    names = options.names or [str(position + 1) for position in range(len(columns))]
+    if len(names) != len(columns):
+        raise InputError(f"{label} have {len(columns)} columns, but --names gives {len(names)}")
+    part = MemoryPart(dict(zip(names, columns, strict=True)), label)
+    part.is_headerless = True
+    return part
+
+
+def _end_columns(table: Table, request: _Request, weights: Sequence[str]) -> tuple[str, str]:
+    source, target = (name and table.resolve(name) for name in (request.source, request.target))
+    free = [
+        name
+        for name in table.parts[0].names
+        if not is_unnamed(name) and name not in (source, target, *weights)
+    ]
+    plain = {re.sub(r"[\W_]", "", folded(name)): name for name in free}
+    plain = {re.sub(r"(?<=..)(node|id|name)+$", "", key): name for key, name in plain.items()}
+    for source_name, target_name in _END_NAMES:
+        if (source or source_name in plain) and (target or target_name in plain):
+            source, target = source or plain[source_name], target or plain[target_name]
+            break
+    if len(free) < (not source) + (not target):
+        raise InputError(
+            f"{table.label} needs a source and a target column, but has only "
+            f"{', '.join(map(repr, table.columns))}. See --delimiter, --source and --target"
+        )
+    if not source and not target and len(free) > 2:
+        if folded(free[0]) in ("id", "index", "edge", "edge_id"):
+            free.pop(0)
+        if not table.parts[0].is_headerless:
+            logger.warning(
+                "%s: edges are taken to run from %r to %r. If not, give --source and --target.",
+                *(table.label, free[0], free[1]),
+            )
+    source, target = source or free.pop(0), target or free.pop(0)
+    if source == target:
+        raise InputError(f"--source and --target both name the column {source!r}")
+    return source, target
+
+
+def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[pa.Array], Edges]:
+    """The ids at both ends, and everything else but the nodes."""
+    table = Table(parts, request.options, request.scratch)
+    none = np.empty(0, np.int32)
+    weights, unused, batches = tuple(request.weights), (), []
+    if table.parts:
+        first = table.parts[0]
+        third = first.names[2] if first.is_headerless and len(first.names) > 2 else None
+        if third and first.finder.candidates("weight"):
+            third = None
+        real = [table.resolve(third if third and folded(n) == "weight" else n) for n in weights]
+        weights = tuple(asked if third else name for asked, name in zip(weights, real, strict=True))
+        ends = _end_columns(table, request, real)
+        unused = tuple(
+            "weight" if name == third == "3" else name
+            for name in dict.fromkeys(first.names)
+            if name not in (*ends, *real)
+            and first.names.count(name) == 1
+            and table.kind_of(name) == "number"
+        )
+        columns = [Column(name, "id") for name in ends]
+        columns += [Column(name, "number", request.check) for name in real]
+        batches = table.load(columns, watch_ids=False)  # The two ends are judged together.
+    arrays = [joined(chunks) for chunks in zip(*(rows.arrays for rows in batches), strict=True)]
+    arrays = arrays or [pa.nulls(0, pa.int64())] * 2 + [pa.nulls(0, pa.float64())] * len(weights)
+    values = np.column_stack([to_numpy(array) for array in arrays[2:]]) if weights else None
+    nodes = pa.nulls(0, pa.int64())
+    return arrays[:2], Edges(nodes, none, none, values, weights, False, unused, table.label)
+
+
+def _from_parts(parts: Sequence[Part], request: _Request) -> Edges:
+    ends, edges = _read_columns(parts, request)
+    edges.nodes, edges.sources, edges.targets = number_nodes(*ends)
+    if parts[0].unit == "line" and (note := suspicious_ids(edges.nodes)):
+        logger.warning("%s: %s.", edges.label, note)
+    return edges
+
+
+def _from_edge_list(file: File, sample: Sample, request: _Request) -> Edges:
+    """Reads a text file, whose first line may count the nodes and edges rather than be one."""
+    options = request.options
+    if line := CountLine.of(sample, options):
+        below = _file_part(file, replace(options, skip_rows=line.number), request.scratch)
+        if line.may_head(below):
+            edges = _from_parts([below], request)
+            if line.counts_these(edges, len(below.names), file.label):
+                return edges
+    return _from_parts([_file_part(file, options, request.scratch)], request)
+
+
+def _as_declared(edges: Edges, sample: Sample) -> Edges:
+    """Applies what a KONECT or SNAP comment says about the graph."""
+    first = sample[0][1].lower()
+    edges.symmetric = bool(re.match(r"%\s*(sym|bip)\b|#\s*undirected graph", first))
+    if re.match(r"%\s*bip\b", first):
+        logger.warning(
+            "%s is bipartite and numbers each side from 1: its nodes are named left:N and right:N.",
+            edges.label,
+        )
+        ids, (left, right, colon) = edges.nodes.cast(pa.string()), strings(["left", "right", ":"])
+        edges.nodes, edges.sources, edges.targets = number_nodes(
+            pc.binary_join_element_wise(left, ids.take(to_arrow(edges.sources)), colon),
+            pc.binary_join_element_wise(right, ids.take(to_arrow(edges.targets)), colon),
+        )
+    return edges
+
+
+def _from_matrix_market(file: File, sample: Sample, request: _Request) -> Edges:
+    banner = sample[0][1].lower().split()
+    if "coordinate" not in banner or "complex" in banner or "skew-symmetric" in banner:
+        raise InputError(
+            f"{file.label}: only real coordinate matrices, general or symmetric, are graphs; "
+            f"got {sample[0][1]!r}"
+        )
+    number, line = next((entry for entry in sample if not entry[1].startswith("%")), (1, ""))
+    size = re.fullmatch(r"\s*([0-9]{1,18})\s+([0-9]{1,18})\s+([0-9]{1,18})\s*", line)
+    if not size:
+        raise InputError(f"{file.label}, line {number}: rows, columns and entries are expected")
+    height, width, entries = map(int, size.groups())
+    if height != width or height > MAX_DECLARED_NODES:
+        raise InputError(
+            f"{file.label}: an adjacency matrix must be square, with at most "
+            f"{MAX_DECLARED_NODES:,} rows; got {height:,} by {width:,}"
+        )
+    options = replace(request.options, skip_rows=number, header="no", delimiter="space")
+    dialect = sniff(sample_lines(file, options), options, _HABITS, file.label)
+    ends, edges = _read_columns([DelimitedPart(file, options, dialect)], request)
+    if len(ends[0]) > entries or (len(ends[0]) < entries and not options.skip_bad_rows):
+        raise InputError(
+            f"{file.label} is damaged or cut short: it declares {entries:,} entries and holds "
+            f"{len(ends[0]):,}"
+        )
+    if height - 2 * len(ends[0]) > MAX_ISOLATED_NODES:
+        raise InputError(
+            f"{file.label} declares {height:,} nodes but holds {len(ends[0]):,} entries: at most "
+            f"{MAX_ISOLATED_NODES:,} nodes may have no edge"
+        )
+    for ids in ends:
+        if ids.type != pa.int64() or (len(ids) and not _within(to_numpy(ids), height)):
+            wrong = next(
+                (value for value in ids.to_pylist() if not _is_index(str(value), height)), None
+            )
+            raise InputError(f"{file.label}: {wrong!r} is not an index from 1 to {height:,}")
+    edges.nodes = to_arrow(np.arange(1, height + 1))
+    edges.sources, edges.targets = ((to_numpy(ids) - 1).astype(np.int32) for ids in ends)
+    edges.symmetric = "symmetric" in banner
+    return edges
+
+
+def _within(indexes: np.ndarray, size: int) -> bool:
+    return bool(indexes.min() >= 1 and indexes.max() <= size)
+
+
+def _is_index(text: str, size: int) -> bool:
+    return bool(re.fullmatch("[1-9][0-9]{0,18}", text)) and int(text) <= size

@@ -1,0 +1,1 @@
+"""Text files, as columns of strings."""

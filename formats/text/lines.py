@@ -1,0 +1,207 @@
+"""Text in any encoding and with any line ends, as a stream of numbered UTF-8 lines."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from ...oracles.arrays import chosen, make_text, mask, text_bytes
+from ...oracles.errors import InputError
+from ..files import File
+from ..limits import MAX_DOCUMENT_BYTES, MAX_LINE_BYTES
+from ..options import ReadOptions
+from ..values.compute import matches, pc
+
+CHUNK_BYTES = 2 << 20
+SAMPLE_LINES = 200
+UNDECODED = "\ufffd"
+
+# "# note" is a comment anywhere. "#tag" may be data, so the reader also looks at its fields.
+COMMENT = r"[ \t]*(?:(?:#+|%+|//)(?:[ \t].*)?|```\w*[ \t]*)"
+MAYBE_COMMENT = r"[ \t]*(?:#|%|//).*"
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+class EncodingError(InputError):
+    """Text that is needed is not in the encoding in which it was read."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    text: pa.Array  # Each line ends in "\n".
+    numbers: np.ndarray
+    damaged: bool  # Bytes that could not be decoded stand as UNDECODED.
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def select(self, keep: np.ndarray) -> "Lines":
+        if keep.all():
+            return self
+        return Lines(chosen(self.text, keep), self.numbers[keep], self.damaged)
+
+    def data(self) -> np.ndarray:
+        return text_bytes(self.text)[1]
+
+    def line(self, index: int) -> str:
+        return self.text[int(index)].as_py().rstrip("\n")
+
+    def starting_with(self, characters: str) -> np.ndarray:
+        offsets, data = text_bytes(self.text)
+        wanted = np.zeros(256, bool)
+        wanted[list(characters.encode())] = True
+        return wanted.take(data.take(offsets[:-1]))
+
+
+def refuse_encoding(where: str) -> NoReturn:
+    raise EncodingError(
+        f"{where}: the text is not valid in the encoding assumed (UTF-8 unless given). "
+        "Give --encoding, such as cp1252 for a Western Windows file"
+    )
+
+
+def check_decoded(cells: pa.Array, numbers: np.ndarray, label: str) -> None:
+    damaged = mask(pc.match_substring(cells, UNDECODED))
+    if damaged.any():
+        refuse_encoding(f"{label}, line {numbers[damaged.argmax()]}")
+
+
+def _encoding_of(head: bytes, given: str | None) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if given:
+        return codecs.lookup(given).name
+    even, odd = head[0:400:2], head[1:400:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) > 1 and 10 * others.count(0) < len(others):
+            return encoding
+    return "utf-8"
+
+
+def _utf8_blocks(file: File, encoding: str | None, size: int) -> Iterator[bytes]:
+    with file.open_content() as stream:
+        block = stream.read(size)
+        encoding = _encoding_of(block, encoding)
+        if encoding == "utf-8":
+            yield block.removeprefix(codecs.BOM_UTF8)
+            yield from iter(lambda: stream.read(size), b"")
+            return
+        # Bad bytes become lone surrogates, which are not valid UTF-8 either.
+        errors = "strict" if encoding.startswith("utf") else "surrogateescape"
+        decoder = codecs.getincrementaldecoder(encoding)(errors)
+        try:
+            while block:
+                yield decoder.decode(block).encode(errors="surrogatepass")
+                block = stream.read(size)
+            yield decoder.decode(b"", final=True).encode(errors="surrogatepass")
+        except UnicodeError:
+            raise EncodingError(
+                f"{file.label} is cut short, or is not {encoding} text (see --encoding)"
+            ) from None
+
+
+def read_lines(
+    file: File, options: ReadOptions, first_line: int = 1, size: int = 0
+) -> Iterator[Lines]:
+    """The lines from `first_line` on, in chunks of about `size` bytes."""
+    number, rest, after_return = 1, bytearray(), False
+    blocks = _utf8_blocks(file, options.encoding, size or CHUNK_BYTES)
+    while (block := next(blocks, None)) is not None or rest:
+        if block is None:
+            block, after_return = b"\n", False
+        elif not block:
+            continue
+        if after_return:
+            block = block.removeprefix(b"\n")
+        after_return = block.endswith(b"\r")
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        end = block.rfind(b"\n") + 1
+        if len(rest) + (block.find(b"\n") if end else len(block)) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{file.label}, line {number}: the line is longer than the limit of "
+                f"{MAX_LINE_BYTES >> 20} MB"
+            )
+        if not end:
+            rest += block
+            continue
+        lines, rest = _as_lines(b"".join([rest, block[:end]]), number), bytearray(block[end:])
+        number += len(lines)
+        if number > first_line:
+            yield lines.select(lines.numbers >= first_line)
+
+
+def _as_lines(data: bytes, number: int) -> Lines:
+    damaged = False
+    if not data.isascii():
+        # Files that were joined bring their marks along.
+        data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            data, damaged = data.decode(errors="replace").encode(), True
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    offsets = np.zeros(len(ends) + 1, np.int32)
+    offsets[1:] = ends + 1
+    return Lines(make_text(offsets, data), np.arange(number, number + len(ends)), damaged)
+
+
+def sample_lines(file: File, options: ReadOptions) -> list[tuple[int, str]]:
+    """The first lines that are not blank, with their numbers: enough to tell the layout."""
+    sample: list[tuple[int, str]] = []
+    size = rows = 0
+    for lines in read_lines(file, options, (options.skip_rows or 0) + 1, 1 << 16):
+        lines = lines.select(mask(pc.match_substring_regex(lines.text, r"\S")))
+        if len(sample) > SAMPLE_LINES:  # Of a long run of comments, only the last can matter.
+            is_comment = matches(lines.text, rf"{COMMENT}\n")
+            lines = lines.select(~(is_comment & np.append(is_comment[1:], False)))
+        for number, line in zip(lines.numbers.tolist(), lines.text.to_pylist(), strict=True):
+            sample.append((number, line := line.rstrip("\n")))
+            if re.fullmatch(COMMENT, line):
+                continue
+            size += len(line)
+            rows += not line.startswith(("#", "%"))
+            if rows >= SAMPLE_LINES or (size > 1 << 20 and len(sample) >= 3):
+                return _checked_as_text(sample, file.label)
+    return _checked_as_text(sample, file.label)
+
+
+def _checked_as_text(sample: list[tuple[int, str]], label: str) -> list[tuple[int, str]]:
+    start = "\n".join(line[:2000] for _, line in sample)[:4000]
+    if len(re.findall("[\0-\x08\x0e-\x19]", start)) > max(2, len(start) // 25):
+        raise InputError(f"{label} is not text, Parquet, Arrow or .npy")
+    if re.match(r"\s*<(!doctype html|html)", start, re.IGNORECASE):
+        raise InputError(f"{label} is a web page, not data. Did its download fail?")
+    if start.startswith("version https://git-lfs"):
+        raise InputError(f"{label} is a Git LFS pointer, not data. Run git lfs pull")
+    return sample
+
+
+def read_document(file: File, options: ReadOptions) -> str:
+    """The whole text, for formats that cannot be streamed."""
+    data = bytearray()
+    for block in _utf8_blocks(file, options.encoding, CHUNK_BYTES):
+        data += block
+        if len(data) > MAX_DOCUMENT_BYTES:
+            raise InputError(
+                f"{file.label} is over the limit of {MAX_DOCUMENT_BYTES >> 20} MB for a format "
+                "that is parsed whole. Write it with one record a line, or as Parquet"
+            )
+    try:
+        text = data.decode().replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        refuse_encoding(f"{file.label}, line {line}")
+    return text

@@ -1,0 +1,1 @@
+"""Input that states its own types: binary files, and objects in memory."""

@@ -1,0 +1,120 @@
+"""Parquet files, a row group at a time."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...oracles.errors import InputError
+from ..columns import Raw
+from ..files import File
+from ..limits import rows_per_batch
+from ..parts import SeekablePart, pandas_index_names
+from ..values.compute import plain_type, types
+
+_READ_BUFFER_BYTES = 1 << 20
+_VALUE_BYTES = {"INT32": 4, "FLOAT": 4, "BOOLEAN": 1}
+
+
+@functools.lru_cache(maxsize=16)
+def _footer(file: File) -> pq.FileMetaData:
+    """Cached, since a footer grows with the row groups and each of them needs it."""
+    with file.open(native=True) as stream:
+        try:
+            return pq.read_metadata(stream)
+        except UnicodeError as error:
+            raise OSError(error) from None
+
+
+@dataclass(frozen=True)
+class RowGroup:
+    file: File
+    names: tuple[str, ...]
+    index: int
+    start: int
+    rows: int
+    batch_rows: int
+
+    def batches(self) -> Iterator[Raw]:
+        self.file.check_unchanged()
+        done = 0
+        for batch in self._decode() if self.names else [None]:
+            rows = self.rows if batch is None else batch.num_rows
+            arrays = {} if batch is None else {name: batch.column(name) for name in self.names}
+            for start in range(0, rows, self.batch_rows):
+                first = self.start + done + start
+                yield Raw(arrays, np.arange(first, first + min(self.batch_rows, rows - start)))
+            done += rows
+        if done != self.rows:
+            raise InputError(
+                f"{self.file.label} is damaged: row group {self.index} holds {done:,} rows, "
+                f"not {self.rows:,}"
+            )
+
+    def _decode(self) -> Iterator[pa.RecordBatch]:
+        with self.file.open(native=True) as stream:
+            # Buffered and not fetched ahead, so that memory does not grow with the row group.
+            reader = pq.ParquetFile(
+                stream,
+                metadata=_footer(self.file),
+                buffer_size=_READ_BUFFER_BYTES,
+                pre_buffer=False,
+                page_checksum_verification=True,
+            )
+            for batch in reader.iter_batches(
+                self.batch_rows, [self.index], list(self.names), use_threads=False
+            ):
+                for column in batch.columns:
+                    if _holds_text(column.type):  # The reader does not check that it is UTF-8.
+                        column.validate(full=True)
+                yield batch
+
+
+def _holds_text(type: pa.DataType) -> bool:
+    type = plain_type(type)
+    inner = (type.field(index).type for index in range(type.num_fields))
+    return types.is_string(type) or any(map(_holds_text, inner))
+
+
+def _leaf_count(type: pa.DataType) -> int:
+    type = plain_type(type)
+    return sum(_leaf_count(type.field(index).type) for index in range(type.num_fields)) or 1
+
+
+class ParquetPart(SeekablePart):
+    def __init__(self, file: File) -> None:
+        self.file, self.label, self._file = file, file.label, file
+        self._footer = _footer(file)
+        try:
+            self.schema = self._footer.schema.to_arrow_schema()
+            self.names = self.schema.names
+        except (pa.ArrowException, OSError, UnicodeError) as error:
+            raise InputError(f"{file.label} is damaged: {error}") from None
+        self.index_names = pandas_index_names(self.schema)
+
+    def pieces(self, names: Sequence[str]) -> list[RowGroup]:
+        ends = np.cumsum([_leaf_count(type) for type in self.schema.types]).tolist()
+        spans = dict(zip(self.names, map(range, [0, *ends], ends), strict=False))
+        leaves = [leaf for name in names for leaf in spans[name]]
+        pieces, start, names = [], 0, tuple(names)
+        for index in range(self._footer.num_row_groups):
+            group = self._footer.row_group(index)
+            if group.num_rows < 0 or group.num_columns != self._footer.num_columns:
+                raise InputError(f"{self.label} is damaged: row group {index} is inconsistent")
+            size = sum(
+                max(
+                    chunk.total_uncompressed_size * (chunk.physical_type == "BYTE_ARRAY"),
+                    chunk.num_values * _VALUE_BYTES.get(chunk.physical_type, 8),
+                )
+                for chunk in map(group.column, leaves)
+            )
+            if group.num_rows:
+                batch_rows = rows_per_batch(group.num_rows, size)
+                pieces.append(RowGroup(self._file, names, index, start, group.num_rows, batch_rows))
+            start += group.num_rows
+        if start != self._footer.num_rows:
+            raise InputError(f"{self.label} is damaged: its counts of rows disagree")
+        return pieces

@@ -1,0 +1,1 @@
+"""Columns, converted to numbers, times, ids, lists and vectors."""

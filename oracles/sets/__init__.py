@@ -1,0 +1,1 @@
+"""Coverage, and the graphs and cascades that become sets."""

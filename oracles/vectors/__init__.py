@@ -1,0 +1,1 @@
+"""Facility location, and the products of vectors that it needs."""

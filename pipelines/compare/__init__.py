@@ -1,0 +1,1 @@
+"""`ksieve compare`: many runs on one reading of the input."""

@@ -1,0 +1,1 @@
+"""The objectives whose elements are the nodes of a graph."""

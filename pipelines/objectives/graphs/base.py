@@ -1,0 +1,112 @@
+"""What the objectives on graphs share: reading the graph, and its nodes as elements."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ....formats.columns import Column
+from ....formats.graphs.edges import Edges
+from ....formats.graphs.reading import read_edges
+from ....formats.tables import Table
+from ....oracles.base import BlockOracle
+from ....oracles.blocks import Block
+from ....oracles.errors import InputError
+from ....oracles.sets.graph import Adjacency, adjacency
+from ...options import option
+from ..base import Context, Elements, Objective
+from ..gathered import has_cost_per_type, with_costs
+from ..lookup import check_cost_columns
+from ..shards import held_shards
+
+logger = logging.getLogger("ksieve")
+
+
+@dataclass(frozen=True)
+class Graph:
+    """`links` are grouped by their tail or, if read as incoming, by their head."""
+
+    edges: Edges
+    links: Adjacency
+    undirected: bool
+    source: Any
+
+    def nodes(self, payload: Sequence[pa.Array], types: Sequence[str], context: Context) -> Block:
+        if context.common.keep or context.common.keep_all:
+            raise InputError("--keep needs a table of elements; a graph's nodes have no columns")
+        block = Block(np.arange(self.links.nodes), tuple(payload), self.edges.nodes)
+        common = context.common
+        costs = self._cost_attributes(types, common.cost) if common.cost else common.costs
+        return with_costs(block, costs, types, context, self.edges.label)
+
+    def elements(
+        self, oracle: BlockOracle, payload: Sequence[pa.Array], context: Context
+    ) -> Elements:
+        block = self.nodes(payload, oracle.types, context)
+        return Elements(oracle, held_shards(block, context.scratch), has_cost_per_type(block))
+
+    def _cost_attributes(self, types: Sequence[str], names: Sequence[str]) -> list[tuple]:
+        if not hasattr(self.source, "is_directed"):
+            raise InputError("a graph file has no column of costs for its nodes; use --costs FILE")
+        check_cost_columns(names, types)
+        labels = [(each,) for each in types] if len(names) > 1 else [()]
+        nodes = zip(self.edges.nodes.to_pylist(), self.source.nodes.values(), strict=True)
+        return [
+            (node, *label, attributes.get(name))
+            for node, attributes in nodes
+            for label, name in zip(labels, names, strict=True)
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphObjective(Objective):
+    undirected: bool = option(False, "Every edge runs both ways.")
+    source: str | None = option(None, "Column of the edges' tails. Default: detected.", "COL")
+    target: str | None = option(None, "Column of the edges' heads. Default: detected.", "COL")
+
+    @property
+    def weight_columns(self) -> Sequence[str]:
+        return ()
+
+    def table_columns(self, table: Table, context: Context) -> list[Column]:
+        weights = [table.resolve(name) for name in self.weight_columns]
+        return [Column(name, "number" if name in weights else "any") for name in table.columns]
+
+    def read_graph(
+        self,
+        source: Any,
+        context: Context,
+        check: str = "finite",
+        incoming: bool = False,
+    ) -> Graph:
+        edges = read_edges(
+            source,
+            context.reading,
+            context.scratch,
+            source_column=self.source,
+            target_column=self.target,
+            weights=self.weight_columns,
+            weight_check=check,
+        )
+        undirected = self.undirected or edges.symmetric
+        ends = (edges.targets, edges.sources) if incoming else (edges.sources, edges.targets)
+        links = adjacency(len(edges.nodes), *ends, undirected, edges.weights is not None)
+        graph = Graph(edges, links, undirected, source)
+        _describe(graph)
+        return graph
+
+
+def _describe(graph: Graph) -> None:
+    edges, links = graph.edges, graph.links
+    count = len(links.others) // (1 + graph.undirected)
+    direction = "undirected" if graph.undirected else "directed"
+    counts = {"self-loop": links.loops, "repeated edge": links.repeats}
+    dropped = " and ".join(f"{n:,} {what}{'s' * (n > 1)}" for what, n in counts.items() if n)
+    said = f"{edges.label}: {links.nodes:,} nodes, {count:,} {direction} edges"
+    logger.info("%s%s", said, f"; dropped {dropped}" if dropped else "")
+    if edges.unused:
+        unused = ", ".join(map(repr, edges.unused))
+        logger.warning("%s: weights left unused: %s", edges.label, unused)

@@ -1,0 +1,1 @@
+"""From a finished job to its result, its files and its report."""

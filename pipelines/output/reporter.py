@@ -1,0 +1,113 @@
+"""From a job's last state to its result."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...algorithms.auto.passes import Auto
+from ...algorithms.greedy.classic import Greedy
+from ...engine.state import JobState
+from ...oracles.errors import InputError
+from ..objectives.base import Score, Scorer
+from ..result import Pick, Result, plain_number, show_number
+from ..settings import Method
+
+# A bound within this share of the value is the value, but for rounding.
+_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Reporter:
+    """Makes the result of a job's last state. `method` is None for an evaluation."""
+
+    objective: str
+    method: Method | None
+    scorer: Scorer
+
+    def __call__(self, job_state: JobState, bad_rows: int = 0) -> Result:
+        if job_state.error is not None:
+            raise InputError(job_state.error)
+        problem, picks, method = job_state.problem, job_state.picks, self.method
+        certifies = method and (method.certify or isinstance(method.parsed, Auto))
+        if certifies and problem.oracle.certifiable and not problem.constraint.allows_picks:
+            job_state = replace(job_state, bound=0.0)
+        score, types = self.scorer.score(job_state), problem.oracle.types
+        costs = np.ones(len(picks))
+        if picks.block.costs is not None:
+            costs = np.broadcast_to(picks.block.costs, (len(picks), len(types)))
+            costs = costs[np.arange(len(picks)), picks.type_ids]
+        value, bound = plain_number(score.value), _plain(score.upper_bound)
+        sure = score.interval[0] if score.interval else value
+        columns = (
+            picks.block.id_array.to_pylist(),
+            picks.type_ids,
+            score.gains.tolist(),
+            costs.tolist(),
+            [None] * len(picks) if score.weights is None else score.weights.tolist(),
+        )
+        kept, unused = picks.block.kept, method and _unused(job_state, method, score)
+        return Result(
+            objective=self.objective,
+            algorithm=method.algorithm if method else None,
+            seed=problem.seed,
+            value=value,
+            value_interval=score.interval and tuple(map(plain_number, score.interval)),  # pyright: ignore[reportArgumentType]
+            random_value=_plain(score.random_value),
+            cost=plain_number(math.fsum(costs)),
+            guarantee=job_state.guarantee,
+            upper_bound=None if bound is None else max(bound, value),
+            certified_ratio=None if bound is None else _ratio(sure, bound),
+            elements=job_state.elements or 0,
+            queries=int(job_state.queries),
+            passes=job_state.passes,
+            types=tuple(types),
+            confidence=score.confidence,
+            scored_on=score.scored_on,
+            bad_rows=bad_rows,
+            notes=(*score.notes, *([unused] if unused else [])),
+            picks=tuple(
+                Pick(element, types[type_id], plain_number(gain), plain_number(cost), weight)
+                for element, type_id, gain, cost, weight in zip(*columns, strict=True)
+            ),
+            _kept=None if kept is None else pa.Table.from_struct_array(kept),
+            _assignments=score.assignments,
+            _portrait=score.portrait,
+        )
+
+
+def _unused(job_state: JobState, method: Method, score: Score) -> str | None:
+    """How much of the budget is left, if any, and why."""
+    problem, selection = job_state.problem, job_state.selection
+    constraint = problem.constraint
+    left = constraint.after(selection.block, selection.type_ids)
+    amount = left.budget if left.budget < math.inf else left.most_picks
+    if amount <= 1e-9 * constraint.budget if constraint.costed else not amount:
+        return None
+    picks, bound = len(selection) + len(problem.included), score.upper_bound
+    adds = "that fits adds anything" if constraint.costed else "adds anything"
+    if picks >= (job_state.elements or 0):
+        cause = "every element is picked" if picks else "there are no elements"
+    elif not left.most_picks:
+        cause = "the limits on types allow no more picks"
+    elif not isinstance(method.parsed, Auto | Greedy):
+        cause = f"{method.parsed.name} took no more; auto goes on while any element adds something"
+    elif score.sample:
+        cause = f"no other element {adds} on the sample of {score.sample:,} rows"
+    elif isinstance(method.parsed, Greedy) or (bound or 0) <= score.value * (1 + _ROUNDING):
+        cause = f"no other element {adds}"
+    else:
+        cause = f"of the elements that auto looked at, no other {adds}"
+    if len(problem.excluded) > len(problem.included):
+        cause = cause.replace("no other element", "apart from the excluded, no other element")
+    return f"{show_number(plain_number(amount))} of the budget is left unused: {cause}."
+
+
+def _plain(number: float | None) -> Any:
+    return None if number is None else plain_number(number)
+
+
+def _ratio(value: float, bound: float) -> float:
+    return 1.0 if value >= bound else round(max(0.0, value / bound), 10) if bound > 0 else 0.0

@@ -1,0 +1,1 @@
+"""`ksieve watch`: a selection for each window of a Pub/Sub stream."""

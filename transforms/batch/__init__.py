@@ -1,0 +1,1 @@
+"""A job's steps as stages of one Beam pipeline."""

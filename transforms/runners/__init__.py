@@ -1,0 +1,1 @@
+"""What each Beam runner needs in order to run a job."""

@@ -1,0 +1,1 @@
+"""Selections in windows of an endless stream."""
