@@ -21,7 +21,7 @@ from .survey import sampled
 AUDITED_ROWS = 1024
 #: Multiply-adds up to which every row meets every pick, when rows are assigned.
 ASSIGNING_WORK = 4e12
-_FEWEST_RANDOM_ROWS, _RANDOM_WORK = 2048, 5e9
+_FEWEST_RANDOM_ROWS, _RANDOM_WORK = 2048, 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +73,14 @@ class _Audited:
 
 
 class _Scored(NamedTuple):
-    """Of a part or of all: how rows are served, their prices' total, and the rows to audit."""
+    """Of a part or of all: how rows are served, their prices' total, and the rows to audit.
+
+    judged: how well the picks serve the `_judges`; 0 for those of another part.
+    """
 
     coverage: Coverage
     prices: float
+    judged: np.ndarray
     for_bound: _Audited | None
     for_value: _Audited | None
 
@@ -119,13 +123,18 @@ class Measure(_OnAllRows[_Scored]):
 
         for_bound = None if run.cells.are_all_searched else audited(prices / nodes.weights, 0)
         for_value = None if meets_all else audited(np.maximum(service.best, 0), 1)
-        return _Scored(coverage, float(prices.sum()), for_bound, for_value)
+        # A judge is a row of the input, so it is an exact copy of one node.
+        wanted, codes = _judges(job_state)[0].codes(), points.codes()
+        found = np.flatnonzero(np.isin(codes, wanted))
+        served = dict(zip(codes[found].tolist(), service.best[found].tolist(), strict=True))
+        judged = np.array([max(served.get(code, 0.0), 0.0) for code in wanted.tolist()])
+        return _Scored(coverage, float(prices.sum()), judged, for_bound, for_value)
 
     def decide(self, job_state: JobState, summary: list[_Scored]) -> JobState:
         run = job_state.carried(Run)
-        coverages, prices, *audited = zip(*summary, strict=True)
+        coverages, prices, judged, *audited = zip(*summary, strict=True)
         joined = (_Audited.joined(run, parts) if parts[0] else None for parts in audited)
-        scored = _Scored(Coverage.joined(coverages), sum(prices), *joined)
+        scored = _Scored(Coverage.joined(coverages), sum(prices), np.max(judged, 0), *joined)
         return replace(job_state, carry=replace(run, measured=scored))
 
 
@@ -157,14 +166,12 @@ def _later_picks(
 class _Found(NamedTuple):
     """In one part, the best that sampled rows find: of candidates, of picks, of random picks.
 
-    ours: what the rows that judge the random picks find of the real ones.
     drawn_ceiling: the total of the rows that are themselves random picks.
     """
 
     candidates: np.ndarray
     picks: np.ndarray
     drawn: np.ndarray
-    ours: np.ndarray
     drawn_ceiling: float
 
 
@@ -188,25 +195,25 @@ class Audit(_OnAllRows[_Found]):
                 pace.reach(0.7 * place / len(nodes.starts))
             candidates = service.best
         own = slice(*run.firsts[index : index + 2])
-        is_picked, judges = run.marks(run.included, run.picks)[own], _judges(job_state)[0]
         if audited := scored.for_value:
-            picks = _best(audited.points, points, is_picked)
+            picks = _best(audited.points, points, run.marks(run.included, run.picks)[own])
         rows, is_drawn = run.scratch.load(f"rows/{index}"), run.marks(run.included)[own]
         drawn = to_numpy(rows.payload[0])[np.isin(rows.positions, run.drawn.positions)]
         is_drawn[drawn], ceiling = True, float(points.ceilings()[drawn].sum())
-        drawn, ours = (_best(judges, points, marked) for marked in (is_drawn, is_picked))
-        return _Found(candidates, picks, drawn, ours, ceiling)
+        return _Found(candidates, picks, _best(_judges(job_state)[0], points, is_drawn), ceiling)
 
     def decide(self, job_state: JobState, summary: list[_Found]) -> JobState:
         run = job_state.carried(Run)
         scored: _Scored = run.measured
         *found, drawn_ceilings = zip(*summary, strict=True)
-        candidates, picks, drawn, ours = (np.max(each, 0) for each in found)
+        candidates, picks, drawn = (np.max(each, 0) for each in found)
         bound = scored.prices + run.scores
         bound += scored.for_bound.most_missed(candidates) if scored.for_bound else 0.0
         bound *= 1 + ROUNDING
         unseen = scored.for_value.most_missed(picks) if scored.for_value else None
-        random = _random_total(job_state, scored.coverage, drawn, ours, sum(drawn_ceilings))
+        random = _random_total(
+            job_state, scored.coverage, drawn, scored.judged, sum(drawn_ceilings)
+        )
         measured = Measured(
             scored.coverage, run.leaders, random, unseen, bound, not scored.for_bound
         )

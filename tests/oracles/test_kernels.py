@@ -43,7 +43,7 @@ def test_facility_gains_match_numpy_and_do_not_depend_on_the_batch(shape, monkey
 
 def test_the_product_is_the_same_on_a_processor_without_wide_vectors(tmp_path):
     code = (
-        "import numpy as np; from ksieve.oracles.similarity import *\n"
+        "import numpy as np; from ksieve.oracles.vectors.similarity import *\n"
         "rows = np.random.default_rng(0).integers(-9, 9, (40, 7)); best = np.zeros((1, 64), 'f4')\n"
         "rank(grouped(rows, GROUP), 40, grouped(rows, PANEL), best)\n"
         "assert (best[0, :40] == (rows @ rows.T).max(0)).all()"
