@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from ..constraints.constraint import SEVERAL_TYPES, Constraint
 from ..engine.machines import Outcome
 from ..engine.problem import Problem, Selection
@@ -49,7 +51,8 @@ class SinglePass(Algorithm, OrderedPass):
         return [self]
 
     def decide(self, job_state: JobState, outcome: Outcome) -> JobState:
-        guarantee = self.guarantee(job_state.problem, outcome)
+        # The proofs let an algorithm take any row that passes its test.
+        guarantee = None if outcome.met_alternative else self.guarantee(job_state.problem, outcome)
         guarantee = round(guarantee, 12) if guarantee and guarantee > 1e-12 else None
         return job_state.after_pass(
             outcome.queries, selection=outcome.selection, guarantee=guarantee
@@ -65,6 +68,14 @@ class InMemory(Algorithm):
 
     def guarantee(self, problem: Problem) -> float | None:
         return None
+
+    def guarantee_among_alternatives(self, problem: Problem) -> float | None:
+        """Where rows share an id, of which only one may be picked."""
+        return None
+
+    def guarantee_on(self, problem: Problem, block: Block) -> float | None:
+        is_distinct = block.ids is None or len(np.unique(block.keys)) == len(block)
+        return (self.guarantee if is_distinct else self.guarantee_among_alternatives)(problem)
 
     def steps(self, problem: Problem) -> list[Step]:
         return [_HoldAll(self)]
@@ -88,5 +99,5 @@ class _HoldAll(SoloStep):
         problem, block = job_state.problem, Block.concat(blocks)
         del blocks
         selection, queries = self.algorithm.solve(problem, block) if block else (Selection(), 0)
-        guarantee = self.algorithm.guarantee(problem)
+        guarantee = self.algorithm.guarantee_on(problem, block)
         return job_state.after_pass(queries, selection=selection, guarantee=guarantee)

@@ -16,15 +16,19 @@ from ..oracles.hashing import codes
 
 @dataclass(frozen=True, eq=False)
 class Wanted:
-    """Picks by id and index of type. `origin` names their file in errors."""
+    """Picks by id and index of type. `origin` names their file in errors.
+
+    positions: where in the stream each says that its row is, or -1.
+    """
 
     ids: pa.Array
     type_ids: np.ndarray
     origin: str
+    positions: np.ndarray
 
 
 class Include(ParallelPass[Block]):
-    """Makes the `Wanted` in `carry` the problem's included picks. An id means its first row."""
+    """Makes the `Wanted` in `carry` the problem's included picks."""
 
     label = "finding the given picks"
     sees_excluded = True
@@ -37,8 +41,7 @@ class Include(ParallelPass[Block]):
         return self.merge(job_state, [block.where(np.isin(block.keys, keys)) for block in blocks])
 
     def merge(self, job_state: JobState, summaries: Iterable[Block]) -> Block:
-        found = Block.concat(summaries)
-        return found.take(np.sort(np.unique(found.keys, return_index=True)[1]))
+        return Block.concat(summaries)
 
     def decide(self, job_state: JobState, summary: Block) -> JobState:
         wanted, problem = job_state.carried(Wanted), job_state.problem
@@ -50,8 +53,7 @@ class Include(ParallelPass[Block]):
                 f"{wanted.origin}, pick {missing[0] + 1}: "
                 f"id {wanted.ids[int(missing[0])].as_py()!r} is not in the input{others}"
             )
-        order = np.argsort(summary.keys)
-        block = summary.take(order[summary.keys[order].searchsorted(keys)])
+        block = summary.take(_rows_of(wanted, keys, summary))
         left = problem.constraint.after(block, wanted.type_ids)
         if excess := problem.constraint.excess(left, problem.oracle.types):
             raise InputError(f"{wanted.origin}: {excess}")
@@ -60,6 +62,30 @@ class Include(ParallelPass[Block]):
         excluded = np.union1d(problem.excluded, keys)
         problem = replace(problem, constraint=left, included=included, excluded=excluded)
         return replace(job_state, problem=problem, carry=None)
+
+
+def _rows_of(wanted: Wanted, keys: np.ndarray, found: Block) -> np.ndarray:
+    """Of several rows with a pick's id, the one that it names. Copies need no telling apart."""
+    order = np.argsort(found.keys, kind="stable")
+    starts, stops = (found.keys[order].searchsorted(keys, side) for side in ("left", "right"))
+    rows = order[starts]
+    for pick in np.flatnonzero(stops - starts > 1).tolist():
+        rivals = order[starts[pick] : stops[pick]]
+        if len(named := rivals[found.positions[rivals] == wanted.positions[pick]]):
+            rows[pick] = named[0]
+        elif not _are_copies(found, rivals):
+            raise InputError(
+                f"{wanted.origin}, pick {pick + 1}: id {wanted.ids[pick].as_py()!r} names "
+                f"{len(rivals):,} different rows of the input. Say which in a column 'row', by its "
+                "number from 0, as a result of this input does"
+            )
+    return rows
+
+
+def _are_copies(block: Block, rows: np.ndarray) -> bool:
+    these, firsts = block.take(rows), block.take(np.full(len(rows), rows[0]))
+    same_costs = these.costs is None or np.array_equal(these.costs, firsts.costs)  # pyright: ignore
+    return same_costs and these.payload == firsts.payload
 
 
 class Count(ParallelPass[None]):

@@ -57,12 +57,14 @@ class Outcome:
     """A machine's best selection. Of equally good ones, the lowest `rank` wins.
 
     `cost_ratio` is the largest ratio seen between two costs of one element.
+    `met_alternative`: a row was turned away only because another with its id had been taken.
     """
 
     selection: Selection
     queries: int = 0
     rank: tuple[float, ...] = (np.inf,)
     cost_ratio: float = 1.0
+    met_alternative: bool = False
 
     @staticmethod
     def best(outcomes: Iterable["Outcome"]) -> "Outcome":
@@ -71,6 +73,7 @@ class Outcome:
             min(outcomes, key=lambda each: (-each.selection.value, each.rank)),
             queries=sum(each.queries for each in outcomes),
             cost_ratio=max(each.cost_ratio for each in outcomes),
+            met_alternative=any(each.met_alternative for each in outcomes),
         )
 
 
@@ -81,7 +84,7 @@ class Machine(ABC):
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.queries = problem, 0
+        self.problem, self.queries, self.met_alternative = problem, 0, False
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"problem": None}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .problem import Baseline, Problem, Selection
 
 T = TypeVar("T")
@@ -14,6 +16,7 @@ class JobState:
 
     bound: the most that any feasible selection adds to the included picks.
     carry: what a step leaves for a later one, which asks for it by its class.
+    rows: the picks' numbers in the input, if any of them shares its id with another row.
     error: a fault in the user's input, after which no step runs.
     """
 
@@ -25,6 +28,7 @@ class JobState:
     guarantee: float | None = None
     bound: float | None = None
     baseline: Baseline | None = None
+    rows: np.ndarray | None = None
     carry: object = None
     error: str | None = None
 

@@ -13,12 +13,13 @@ from .values.compute import is_text, plain_type
 from .values.converter import Converter, Faults, shown
 from .values.ids import Anything, Ids
 from .values.lists import Items, SparseVectors, Vectors
-from .values.numerals import CHECKS, Numbers
+from .values.numerals import CHECKS, Decimals, Numbers
 from .values.times import Times
 
 _CONVERTERS: dict[str, type[Converter]] = {
     "id": Ids,
     "number": Numbers,
+    "decimal": Decimals,
     "items": Items,
     "vector": Vectors,
     "sparse": SparseVectors,
@@ -33,6 +34,7 @@ class Column:
 
     id      int64, uint64 or string. Text files give integers only if all values are integers.
     number  float64 that passes `check`: finite, positive, nonnegative or probability
+    decimal a number, but a float32 0.7 gives 0.7 and not 0.699999988
     items   list of int32, int64 or string, without nulls
     vector  fixed-size list of float32 or float64 that pass `check`
     sparse  struct of `indices` (int32, distinct in a row) and `values` (float64)

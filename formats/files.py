@@ -13,7 +13,7 @@ import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 from urllib.parse import unquote
@@ -22,6 +22,7 @@ import fsspec
 import pyarrow as pa
 
 from ..oracles.errors import InputError
+from .folders import Datasets
 from .scratch import Scratch
 
 _NOT_DATA = re.compile(
@@ -48,6 +49,8 @@ class File:
     label: str
     size: int
     version: str
+    #: Where ksieve itself wrote the text.
+    delimiter: str | None = None
 
     @property
     def partitions(self) -> dict[str, str | None]:
@@ -59,12 +62,17 @@ class File:
         }
 
     @contextmanager
-    def open(self, native: bool = False) -> Iterator[Any]:
-        """The bytes as stored. A `native` local file is read by Arrow without the GIL."""
+    def open(self, native: bool = False, mapped: bool = False) -> Iterator[Any]:
+        """The bytes as stored. A `native` local file is read by Arrow without the GIL.
+
+        A `mapped` one is not copied to memory either.
+        """
         with _reaching(self.label):
             if "://" in self.url:
                 filesystem, path = fsspec.url_to_fs(self.url)
                 stream = filesystem.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES)
+            elif mapped:
+                stream = pa.memory_map(os.fsencode(self.url))
             elif native:
                 stream = pa.OSFile(os.fsencode(self.url))
             else:
@@ -102,7 +110,7 @@ class File:
 
     def check_unchanged(self) -> None:
         try:
-            now = _describe(self.url, self.label)
+            now = describe(self.url, self.label)
         except InputError as error:
             raise InputError(
                 f"{error}. It was there when the job was planned: every worker must be able to "
@@ -128,10 +136,13 @@ def _decompressed(stream: Any, magic: bytes, label: str) -> Any:
         names = [name for name in archive.namelist() if not name.endswith("/") and _is_data(name)]
         if len(names) == 1:
             return archive.open(names[0])
+        if names and all(name.endswith(".npy") and "/" not in name for name in names):
+            stream.seek(0)
+            return nullcontext(stream)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"{label} cannot be unpacked: {error}") from None
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError(f"{label} is a spreadsheet or a document. Save the table as CSV")
+        raise InputError(f"{label} is a document. Save its table as CSV or as a workbook")
     raise InputError(f"{label} is an archive of {len(names)} files. Unpack it first")
 
 
@@ -169,7 +180,7 @@ def _is_data(relative_path: str) -> bool:
     return not any(_NOT_DATA.fullmatch(part) for part in relative_path.split("/") if part != "..")
 
 
-def _describe(url: str, label: str) -> File:
+def describe(url: str, label: str) -> File:
     with _reaching(label):
         if "://" not in url:
             status = os.stat(url)
@@ -185,7 +196,7 @@ def _copy(opener: Any, label: str, scratch: Scratch) -> File:
     name = f"copies/{uuid.uuid4().hex}"
     with opener as stream, scratch.create(name) as copy:
         shutil.copyfileobj(stream, copy)
-    return _describe(scratch.path(name), label)
+    return describe(scratch.path(name), label)
 
 
 def is_paths(source: object) -> bool:
@@ -198,14 +209,22 @@ def find_files(source: Any, scratch: Scratch) -> list[File]:
     """Each file once, in the order of the full paths."""
     paths: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     files: dict[str, File] = {}
+    datasets = Datasets()
     for path in dict.fromkeys(map(os.fspath, paths)):
         path = path.removeprefix("file://")
         with _reaching(path):
             found = _find_remote(path, scratch) if "://" in path else _find_local(path, scratch)
+            if found and not found[0].url.startswith(scratch.url) and "::" not in path:
+                live = datasets.live([file.url for file in found])
+                if not live and len(paths) > 1:  # A shell has listed a table's old files too.
+                    continue
+                found = [file for file in found if file.url in live]
         if not found:
             raise InputError(f"{path}: no data files are there")
         # A copy sorts by where it came from, since its own name is random.
         files |= {path if file.url.startswith(scratch.url) else file.url: file for file in found}
+    if not files:
+        raise InputError(f"{source[0]} and the other files hold only rows that were deleted")
     return [replace(files[url], label=_printable(files[url].label)) for url in sorted(files)]
 
 
@@ -226,11 +245,10 @@ def _find_local(path: str, scratch: Scratch) -> list[File]:
     if stat.S_ISFIFO(mode):  # A pipe can be read only once.
         return [_copy(open(path, "rb"), path, scratch)]  # noqa: SIM115
     if stat.S_ISREG(mode):
-        return [_describe(os.path.abspath(path), path)]
+        return [describe(os.path.abspath(path), path)]
     if not stat.S_ISDIR(mode):
         raise InputError(f"{path} is not a file, a folder or a pipe")
     names = os.listdir(path)
-    _refuse_versioned_table(path, names)
     inside = [os.path.join(path, name) for name in names if _is_data(name)]
     return [file for name in inside for file in _find_local(name, scratch)]
 
@@ -240,24 +258,25 @@ def _find_remote(url: str, scratch: Scratch) -> list[File]:
     if url.startswith(("http://", "https://")):  # Fetched once: not every server can seek.
         return [_copy(filesystem.open(path, "rb", block_size=0), url.split("?")[0], scratch)]
     if "::" in url:
-        return [_describe(url, url)]
+        return [describe(url, url)]
     filesystem.invalidate_cache()
     if filesystem.isfile(path):
-        return [_describe(url, url)]
+        return [describe(url, url)]
     roots, fixed = [path], len(path)
     if glob.has_magic(path):
         roots, fixed = filesystem.glob(path), len(os.path.dirname(re.split(r"[*?\[]", path)[0]))
     elif not filesystem.exists(path):
         raise FileNotFoundError(url)
     names = [name for root in roots for name in filesystem.find(root) if not name.endswith("/")]
-    _refuse_versioned_table(url, [part for name in names for part in name[fixed:].split("/")])
     urls = [filesystem.unstrip_protocol(name) for name in names if _is_data(name[fixed:])]
-    return [_describe(url, url) for url in urls]
+    return [describe(url, url) for url in urls]
 
 
-def _refuse_versioned_table(label: str, names: Sequence[str]) -> None:
-    if "_delta_log" in names or ".hoodie" in names:
-        raise InputError(
-            f"{label} is a Delta or Hudi table, whose files also hold deleted rows. "
-            "Export it as plain Parquet"
-        )
+def versions_of(source: Any) -> list[tuple[str, int, str]] | None:
+    """What tells whether the files have changed. None for a pipe or a web address."""
+    for path in map(os.fspath, source if isinstance(source, list | tuple) else [source]):
+        is_pipe = os.path.exists(path) and stat.S_ISFIFO(os.stat(path).st_mode)
+        if is_pipe or path.startswith(("http://", "https://")):
+            return None
+    files = find_files(source, Scratch.under())
+    return [(file.url, file.size, file.version) for file in files]

@@ -4,6 +4,7 @@ BATCH_ROWS = 65_536
 BATCH_BYTES = 32 << 20
 
 MAX_LINE_BYTES = 64 << 20
+MAX_LINE_VALUES = 5_000_000  # Each takes up to 250 bytes while its line is parsed.
 MAX_COLUMNS = 100_000
 MAX_DIMENSIONS = 1_000_000
 MAX_MAGNITUDE = 1e100  # Sums and squares of such numbers stay finite.

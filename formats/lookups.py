@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import fsspec
@@ -13,15 +12,15 @@ import pyarrow as pa
 from ..oracles.arrays import to_arrow, to_numpy
 from ..oracles.errors import InputError
 from .columns import Column, folded
-from .files import File, find_files, is_paths
+from .files import File, is_paths
 from .options import ReadOptions
 from .parts import Part
 from .scratch import Scratch
 from .splits import Rows
-from .tables import Table, is_typed, is_unnamed, open_part
+from .tables import Table, is_typed, is_unnamed, open_files, open_part
 from .text.header import Habits
 from .text.json_records import json_layout, parse_document
-from .text.lines import EncodingError, sample_lines
+from .text.lines import sample_lines
 from .typed.memory import MemoryPart
 from .typed.npy import NpyPart
 from .typed.parquet import ParquetPart
@@ -29,6 +28,7 @@ from .values.compute import from_python, joined
 
 RESULT_FORMAT = 1
 
+_OF_A_PICK = "id", "type", "row"
 _SYNONYMS = {
     "id": ("id", "node", "element", "site", "name", "key"),
     "item": ("item", "items", "id", "name", "key"),
@@ -49,9 +49,9 @@ def read_item_weights(source: Any, options: ReadOptions, scratch: Scratch) -> pa
 
 
 def read_picks(source: Any, options: ReadOptions, scratch: Scratch) -> pa.Table:
-    """Column id and, if given, type, in the order of the source. A type may be null."""
+    """Column id and, if given, type and row, in the order of the source. Those may be null."""
     if isinstance(source, str | os.PathLike):
-        source = _in_output_folder(os.fspath(source))
+        source = picks_file(os.fspath(source))
     elif not hasattr(source, "columns"):
         source = getattr(source, "picks", source)
     return _read(source, ("id", "type"), "the picks", options, scratch)
@@ -60,21 +60,20 @@ def read_picks(source: Any, options: ReadOptions, scratch: Scratch) -> pa.Table:
 def _read(
     source: Any, roles: tuple[str, ...], label: str, options: ReadOptions, scratch: Scratch
 ) -> pa.Table:
-    own = ReadOptions(decimal=options.decimal, skip_bad_rows=options.skip_bad_rows)
+    own = ReadOptions(
+        decimal=options.decimal,
+        skip_bad_rows=options.skip_bad_rows,
+        fallback_encoding=options.encoding,
+    )
     # Picks given as a list of strings are ids, not paths.
     if not is_paths(source) or (roles[-1] == "type" and isinstance(source, list | tuple)):
         return _load([_memory_part(source, roles, label)], roles, own, scratch)
-    files = find_files(source, scratch)
-    try:
-        return _load([_file_part(file, roles, own, scratch) for file in files], roles, own, scratch)
-    except EncodingError:
-        if not options.encoding:
-            raise
-    own = replace(own, encoding=options.encoding)
+    files = open_files(source, own, scratch)
     return _load([_file_part(file, roles, own, scratch) for file in files], roles, own, scratch)
 
 
-def _in_output_folder(path: str) -> str:
+def picks_file(path: str) -> str:
+    """The path itself or, if it is an output folder, the file of picks in it."""
     for name in ("picks.parquet", "result.json"):
         inside = f"{path.rstrip('/')}/{name}"
         if "://" not in path:
@@ -118,8 +117,7 @@ def _file_part(file: File, roles: tuple[str, ...], options: ReadOptions, scratch
         version = (part.schema.metadata or {}).get(b"ksieve.format", b"1")
         _check_format(version.decode(errors="replace"), file.label)
     if isinstance(part, NpyPart):
-        with (part.file or file).open() as stream:
-            return _memory_part(np.load(stream), roles, file.label)
+        return _memory_part(part.load(), roles, file.label)
     return part
 
 
@@ -139,6 +137,8 @@ def _memory_part(source: Any, roles: tuple[str, ...], label: str) -> Part:
         for method in ("to_pylist", "tolist"):
             values = getattr(values, method)() if hasattr(values, method) else values
         values = sorted(values, key=repr) if isinstance(values, set | frozenset) else list(values)
+        if is_picks and values and all(hasattr(value, "gain") for value in values):
+            values = [{name: getattr(each, name, None) for name in _OF_A_PICK} for each in values]
         if values and all(isinstance(value, Mapping) for value in values):
             return MemoryPart(values, label)
         rows = [_as_row(value) for value in values]
@@ -176,6 +176,7 @@ def _assign(table: Table, roles: tuple[str, ...]) -> dict[str, str]:
     """The column for each role: by name where the header says, and otherwise by position."""
     part = table.parts[0]
     free = [name for name in part.names if not is_unnamed(name)]
+    free = [name for name in free if name != "row"] if "id" in free else free
     found: dict[str, str] = {}
     for role in roles:
         exact = [name for word in _SYNONYMS[role] for name in free if folded(name) == word]
@@ -205,11 +206,13 @@ def _load(
 ) -> pa.Table:
     table = Table(parts, options, scratch)
     names = _assign(table, roles) if table.parts else {r: r for r in roles if r != "type"}
+    if roles[-1] == "type" and "row" in set(table.columns) - set(names.values()):
+        names["row"] = "row"
     checks = {"cost": "positive", "weight": "nonnegative"}
     columns = [
-        Column(name, "number", checks[role])
+        Column(name, "decimal", checks[role])
         if role in checks
-        else Column(name, "id", nullable=role == roles[-1])
+        else Column(name, "any" if role == "row" else "id", nullable=role == roles[-1])
         for role, name in names.items()
     ]
     batches = table.load(columns, watch_ids=False)
@@ -223,6 +226,8 @@ def _load(
         arrays["type"] = arrays["type"].cast(pa.string())
         if arrays["type"].null_count == len(arrays["type"]):
             del arrays["type"]
+    if "row" in arrays and not pa.types.is_integer(arrays["row"].type):  # A kept column.
+        del arrays["row"]
     result = pa.table(arrays)
     return _without_repeats(result, batches) if roles[-1] in checks else result
 

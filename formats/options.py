@@ -8,6 +8,7 @@ from ..oracles.errors import InputError
 
 WHITESPACE = " "
 NO_SEPARATOR = "\n"  # Never inside a line, so it splits nothing.
+LAYOUTS = "matrix", "sets", "edges", "word2vec"
 _SPELLED_OUT = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "none": NO_SEPARATOR}
 
 
@@ -33,7 +34,9 @@ class ReadOptions:
         None, "Between the items in a cell or a set, as for --delimiter.", metavar="CHAR"
     )
     encoding: str | None = _option(
-        None, "Text encoding, such as cp1252. Default: UTF-8 or UTF-16.", metavar="NAME"
+        None,
+        "Text encoding, such as cp1251. Default: UTF-8, UTF-16 or else cp1252.",
+        metavar="NAME",
     )
     decimal: str | None = _option(
         None, "The decimal mark in numbers. Default: detected.", choices=(".", ",")
@@ -42,6 +45,12 @@ class ReadOptions:
         None, "How times are written, such as %d/%m/%Y. Default: detected.", metavar="FORMAT"
     )
     skip_bad_rows: bool = _option(False, "Set bad rows aside in a file and count them.")
+    sheet: str | None = _option(None, "Of a workbook. Default: the only one.", metavar="NAME")
+    layout: str | None = _option(
+        None, "What the rows are, where their look leaves it open.", choices=LAYOUTS
+    )
+    #: For text that turns out not to be UTF-8.
+    fallback_encoding: str | None = None
 
     def __post_init__(self) -> None:
         names = self.names.split(",") if isinstance(self.names, str) else self.names or ()

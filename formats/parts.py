@@ -9,6 +9,8 @@ import pyarrow as pa
 from .columns import Names, Raw
 from .files import File
 
+SAMPLE_ROWS = 200
+
 
 class Part:
     """One file or one object in memory. It is read from start to end by the launcher."""
@@ -21,13 +23,27 @@ class Part:
     is_headerless = False
     decimal: str | None = None
     index_names: Sequence[str] = ()
+    #: Where the format itself says which columns these are.
+    default_id: str | None = None
+    default_cost: str | None = None
 
     def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
         raise NotImplementedError
 
     def sample(self, name: str) -> pa.Array:
-        """Some of a column's first values; none are needed where its type says enough."""
+        """Some of a column's first values."""
         raise NotImplementedError
+
+    def samples(self, names: Sequence[str]) -> dict[str, pa.Array]:
+        return {name: self.sample(name) for name in names}
+
+    def count_rows(self, most: int) -> int:
+        """It stops at `most`."""
+        count = 0
+        for raw in self.batches([]):
+            if (count := count + len(raw.places)) >= most:
+                break
+        return min(count, most)
 
     @property
     def partitions(self) -> dict[str, str | None]:
@@ -54,6 +70,10 @@ class Piece(Protocol):
 
     def batches(self) -> Iterator[Raw]: ...
 
+    def narrowed(self, names: Sequence[str], batch_rows: int) -> "Piece":
+        """The same rows, of some of its columns, in batches of at most about so many."""
+        ...
+
 
 class SeekablePart(Part):
     """A typed file that workers read directly."""
@@ -68,6 +88,15 @@ class SeekablePart(Part):
             yield from piece.batches()
 
     def sample(self, name: str) -> pa.Array:
+        return self.samples([name])[name]
+
+    def samples(self, names: Sequence[str]) -> dict[str, pa.Array]:
+        for piece in self.pieces(names)[:1]:
+            for raw in piece.narrowed(names, SAMPLE_ROWS).batches():
+                return raw.arrays
+        return {name: self.typed_nothing(name) for name in names}
+
+    def typed_nothing(self, name: str) -> pa.Array:
         return pa.nulls(0, self.schema.field(name).type)
 
 

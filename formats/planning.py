@@ -1,7 +1,6 @@
 """Turns a table's files into splits whose columns have one type throughout."""
 
 import copy
-import logging
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from ..oracles.errors import InputError
 from .bad_rows import BadRowLog
 from .columns import Column, Raw
 from .limits import BATCH_BYTES, BATCH_ROWS
+from .notes import note
 from .options import ReadOptions
 from .parts import Part, SeekablePart
 from .scratch import Scratch
@@ -19,8 +19,6 @@ from .splits import Conversion, FileSplit, HeldSplit, Rows, Split, SpooledSplit
 from .values.compute import joined
 from .values.ids import Ids, suspicious_ids
 from .values.lists import Vectors
-
-logger = logging.getLogger("ksieve")
 
 
 class Planner:
@@ -43,6 +41,8 @@ class Planner:
         self._converters = [column.converter(options) for column in columns]
         self._folder = f"rows/{uuid.uuid4().hex}"
         self._assumed: list | None = None
+        #: After `plan`: for each column, the length of its vectors, or 0.
+        self.widths: list[int] = []
 
     def plan(self, parts: Sequence[Part]) -> list[Split]:
         conversions = [self._conversion(part) for part in parts]
@@ -58,11 +58,12 @@ class Planner:
             if self._is_on_course():
                 break
             self._log.discard()
+        self.widths = [getattr(converter, "length", 0) for converter in self._converters]
         for converter in self._converters:
             if converter.doubt:
                 raise InputError(converter.doubt)
             if converter.note:
-                logger.warning(converter.note)
+                note(converter.note)
         return splits
 
     def _is_on_course(self) -> bool:
@@ -84,7 +85,7 @@ class Planner:
                 continue
             scan = converter.must_see_values(part.schema.field(name).type)
             if not scan:
-                alone.convert(Raw({name: part.sample(name)}, np.arange(0)))
+                alone.convert(Raw({name: part.typed_nothing(name)}, np.arange(0)))
             if scan or _lacks_length(converter):
                 for raw in part.batches([name]):
                     alone.convert(raw)
@@ -122,8 +123,8 @@ class Planner:
 
     def _note_suspicious_ids(self, rows: Rows, names: Sequence[str]) -> None:
         for name, converter, ids in zip(names, self._converters, rows.arrays, strict=True):
-            if type(converter) is Ids and not converter.note and (note := suspicious_ids(ids)):
-                converter.note = f"{rows.label}, column {name!r}: {note}."
+            if type(converter) is Ids and not converter.note and (doubt := suspicious_ids(ids)):
+                converter.note = f"{rows.label}, column {name!r}: {doubt}."
 
     def _keep(self, rows: Rows, good: np.ndarray, scratch: Scratch, in_memory: bool) -> Split:
         first_row, count = int(rows.numbers[0]), len(rows)

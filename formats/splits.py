@@ -57,6 +57,10 @@ class Split:
         """Batches that are never empty."""
         raise NotImplementedError
 
+    def read_column(self, index: int) -> Iterator[tuple[np.ndarray, pa.Array]]:
+        """Row numbers, and one column. It may have rows that are bad in another."""
+        return ((rows.numbers, rows.arrays[index]) for rows in self.read())
+
 
 @dataclass(frozen=True)
 class Conversion:
@@ -112,6 +116,18 @@ class FileSplit(Split):
             first_row += len(rows)
             if len(bad) < len(rows):
                 yield rows.without(bad)
+
+    def read_column(self, index: int) -> Iterator[tuple[np.ndarray, pa.Array]]:
+        name, converter = self.conversion.names[index], self.conversion.converters[index]
+        alone = replace(self.conversion, names=(name,), converters=[copy.copy(converter)])
+        first_row = self.first_row
+        for raw in self.piece.narrowed(
+            [name] * (name not in alone.partitions), self.rows
+        ).batches():
+            (values,), bad = alone.convert(raw)
+            numbers, good = first_row + np.arange(len(values)), np.ones(len(values), bool)
+            good[list(bad)], first_row = False, first_row + len(values)
+            yield numbers[good], chosen(values, good)
 
 
 @dataclass(frozen=True)

@@ -5,42 +5,44 @@ import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import pyarrow as pa
 
-from ..oracles.arrays import chosen
+from ..oracles.arrays import strings
 from ..oracles.errors import InputError
 from .bad_rows import BadRowLog
 from .columns import Column
 from .files import File, find_files, is_paths
+from .kinds import FirstNumbers, first_numbers, kind_of
 from .options import ReadOptions
 from .parts import Part, SeekablePart
 from .planning import Planner
 from .scratch import Scratch
+from .sheets import is_workbook, sheet_as_text
 from .splits import Rows, Split
+from .text.decoding import utf8_blocks
 from .text.delimited import DelimitedPart
 from .text.dialect import sniff
 from .text.header import Habits
 from .text.json_records import JsonLinesPart, json_layout, parse_document
 from .text.lines import sample_lines
+from .text.set_cover import open_set_cover
 from .text.set_lines import SetLinesPart, is_table
+from .text.word_vectors import WordVectorsPart, is_word2vec
+from .typed.matrices import is_matrix_market, is_sparse_npz, read_matrix_market, read_sparse_npz
 from .typed.memory import MemoryPart
+from .typed.named_arrays import SAFETENSORS, open_npz, open_safetensors
 from .typed.npy import NpyPart
 from .typed.parquet import ParquetPart
-from .values.cell_lists import BRACKETED
-from .values.compute import is_list, is_number, is_text, matches, plain, plain_type, trimmed, types
-from .values.lists import is_sparse
-from .values.numerals import COMMA_NUMBER, PLAIN_NUMBER, POINT_NUMBER, is_missing
-
-__all__ = ["Rows", "Split", "Table", "open_table"]
+from .values.compute import is_text, plain_type
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(?:\.\d+)?|__index_level_\d+__")
 _PARQUET = rb"PAR1(?:[\0-\x08\x0e-\x1f\xf8-\xff]|$)"  # Text may start with a gene called PAR1.
 _NPY = rb"\x93NUMPY"
 _ARROW = rb"ARROW1\0|\xff{4}"
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
     rb"SQLite format 3": "an SQLite database",
     rb"\x89HDF": "an HDF5 file",
     rb"Obj\x01": "an Avro file",
@@ -68,14 +70,34 @@ class Table:
             options = replace(options, decimal=marks.pop())
         self._options, self._scratch = options, scratch
         self._opened = f"{time.monotonic_ns():020}"
+        self._first_numbers: dict[str, FirstNumbers | None] = {}
+        self._samples: dict[str, pa.Array] = {}
+        #: The length of the vectors in each column that has been planned, or 0.
+        self.widths: dict[str, int] = {}
         self._planned: dict[tuple[Column, ...], list[Split]] = {}
 
     def resolve(self, name: str) -> str:
         """The column's name as the input spells it."""
         return self.parts[0].resolve(name) if self.parts else name
 
+    def sample(self, name: str) -> pa.Array:
+        self.look_at([name])
+        return self._samples[self.resolve(name)]
+
+    def look_at(self, names: Sequence[str]) -> None:
+        """Reads the first values of many columns at once."""
+        part = self.parts[0]
+        wanted = [
+            name for name in dict.fromkeys(map(part.resolve, names)) if name not in self._samples
+        ]
+        self._samples |= {
+            name: strings([part.partitions[name]]) for name in wanted if name not in part.names
+        }
+        if wanted := [name for name in wanted if name not in self._samples]:
+            self._samples |= part.samples(wanted)
+
     def kind_of(self, name: str) -> str:
-        """A guess at what a column holds: number, items, vector, sparse or text."""
+        """A guess at what a column holds: see `kinds.kind_of`."""
         if not self.parts:
             return "text"
         part = self.parts[0]
@@ -84,7 +106,22 @@ class Table:
         name = part.resolve(name)
         if is_unnamed(name) or name in part.partitions or name in part.index_names:
             return "text"
-        return _kind_of(part.sample(name), isinstance(part, DelimitedPart))
+        if isinstance(part, SetLinesPart):
+            return "items"
+        if isinstance(part, SeekablePart) and not is_text(plain_type(part.schema.field(name).type)):
+            return kind_of(part.typed_nothing(name), False)
+        return kind_of(self.sample(name), isinstance(part, DelimitedPart | WordVectorsPart))
+
+    def first_numbers(self, name: str) -> FirstNumbers | None:
+        if name not in self._first_numbers:
+            is_single = self.kind_of(name) == "number"
+            self._first_numbers[name] = first_numbers(self.sample(name), is_single, self._options)
+        return self._first_numbers[name]
+
+    def columns_of_bits(self, names: Sequence[str]) -> list[str]:
+        """Those that begin with single numbers, all 0 or 1."""
+        self.look_at(names := [name for name in names if self.kind_of(name) == "number"])
+        return [name for name in names if (found := self.first_numbers(name)) and found.are_bits]
 
     def splits(self, columns: Sequence[Column]) -> list[Split]:
         """Checks the columns, and parses all that workers cannot read directly."""
@@ -108,60 +145,48 @@ class Table:
     def _plan(self, columns: tuple[Column, ...], hold: bool, watch_ids: bool = True) -> list[Split]:
         reading = hashlib.sha256(ascii(columns).encode()).hexdigest()[:16]
         log = BadRowLog(self._scratch, self._options.skip_bad_rows, self._opened, reading)
-        return Planner(columns, self._options, log, hold, watch_ids).plan(self.parts)
+        planner = Planner(columns, self._options, log, hold, watch_ids)
+        splits = planner.plan(self.parts)
+        for column, width in zip(columns, planner.widths, strict=True):
+            self.widths[column.name] = width or self.widths.get(column.name, 0)
+        return splits
 
 
 def is_unnamed(name: str) -> bool:
     return bool(_UNNAMED.fullmatch(name))
 
 
-def _kind_of(sample: pa.Array, untyped: bool) -> str:
-    type = plain_type(sample.type)
-    if is_sparse(type):
-        return "sparse"
-    if is_list(type):
-        fixed = types.is_fixed_size_list(type) and not is_text(type.value_type)
-        return "vector" if fixed or types.is_floating(type.value_type) else "items"
-    if is_number(type):
-        return "number"
-    if not is_text(type):
-        return "text"
-    cells = trimmed(plain(sample))
-    cells = chosen(cells, ~is_missing(cells))
-    if not len(cells):
-        return "text"
-    single = matches(cells, f"{POINT_NUMBER}|{COMMA_NUMBER}|-?inf")
-    numbers = matches(cells, rf"[\[({{]?\s*{PLAIN_NUMBER}(?:[\s,;|]+{PLAIN_NUMBER})*\s*[\])}}]?")
-    # Most, not all: a column of numbers with a typo must be refused, not silently left out.
-    if untyped and single.mean() >= 0.5 and (numbers & ~single).mean() < 0.1:
-        return "number"
-    if untyped and numbers.mean() > 0.5:
-        return "vector" if matches(cells, r"(?s).*\.\d*[1-9].*").any() else "items"
-    listed = matches(cells, BRACKETED).mean() > 0.5
-    return "items" if listed or matches(cells, r".*\S[,;|]\S.*").mean() >= 0.5 else "text"
-
-
-def open_table(source: Any, options: ReadOptions, scratch: Scratch, layout: str = "table") -> Table:
+def open_table(
+    source: Any, options: ReadOptions, scratch: Scratch, expects: str = "table"
+) -> Table:
     """Opens paths, globs, folders, URLs or an object in memory.
 
-    With the layout "sets", text that has no header of named columns holds one set a line.
+    expects: "sets" or "vectors" allow for the text formats that only those come in.
     """
     if not is_paths(source):
         return Table([MemoryPart(source, "the input")], options, scratch)
-    files = find_files(source, scratch)
-    parts = [open_part(file, options, scratch, Habits(), layout) for file in files]
+    files = open_files(source, options, scratch)
+    parts = [open_part(file, options, scratch, Habits(), expects) for file in files]
     if options.delimiter and all(isinstance(part, SetLinesPart) for part in parts):
         options = replace(options, list_separator=options.list_separator or options.delimiter)
     return Table(parts, options, scratch)
 
 
+def open_files(source: Any, options: ReadOptions, scratch: Scratch) -> list[File]:
+    """`find_files`, with each workbook's sheet as a text file in its place."""
+    return [
+        sheet_as_text(file, options.sheet, scratch) if is_workbook(file) else file
+        for file in find_files(source, scratch)
+    ]
+
+
 def is_typed(file: File) -> bool:
-    """Whether the file is Parquet, .npy or Arrow."""
-    return bool(re.match(b"|".join([_PARQUET, _NPY, _ARROW]), file.head(8)))
+    magics = _PARQUET, _NPY, _ARROW, rb"PK\x03\x04", SAFETENSORS
+    return any(map(re.match, magics, repeat(file.head(16))))
 
 
 def open_part(
-    file: File, options: ReadOptions, scratch: Scratch, habits: Habits, layout: str = "table"
+    file: File, options: ReadOptions, scratch: Scratch, habits: Habits, expects: str = "table"
 ) -> Part:
     """Opens a file by its content, whatever its name."""
     head = file.head(512)
@@ -169,8 +194,13 @@ def open_part(
         return ParquetPart(file.unpacked(scratch))
     if re.match(_NPY, head):
         return NpyPart(file.unpacked(scratch))
+    if head.startswith(b"PK\x03\x04"):  # Of archives, only these are not unpacked.
+        is_sparse = is_sparse_npz(file)
+        return MemoryPart(read_sparse_npz(file), file.label, file) if is_sparse else open_npz(file)
+    if re.match(SAFETENSORS, head):
+        return open_safetensors(file.unpacked(scratch))
     if re.match(_ARROW, head):
-        with file.unpacked(scratch).open() as stream:
+        with file.unpacked(scratch).open(mapped=True) as stream:
             opener = pa.ipc.open_file if head.startswith(b"A") else pa.ipc.open_stream
             table = opener(stream).read_all()
             table.validate(full=True)
@@ -179,17 +209,31 @@ def open_part(
         if re.match(magic, head):
             raise InputError(f"{file.label} is {format}. Give its table as CSV or Parquet")
 
+    options = replace(options, delimiter=file.delimiter or options.delimiter)
+    return _open_text(file, options, habits, expects)
+
+
+def _open_text(file: File, options: ReadOptions, habits: Habits, expects: str) -> Part:
     sample = sample_lines(file, options)
+    if is_matrix_market(sample):
+        text = b"".join(utf8_blocks(file, options, 1 << 20))
+        return MemoryPart(read_matrix_market(file, text), file.label, file)
+    is_open = not (options.delimiter or options.names or options.header or options.layout)
+    if options.layout == "word2vec" or (expects == "vectors" and is_open and is_word2vec(sample)):
+        return WordVectorsPart(file, options, sample)
     form = None if options.delimiter else json_layout(sample)
     if form == "document":
         return MemoryPart(parse_document(file, options), file.label, file)
     if form == "lines":
         return JsonLinesPart(file, options)
-    if layout == "sets":
-        try:
-            dialect = sniff(sample, options, habits, file.label)
-        except InputError:  # A long set is not a table with too many columns.
-            dialect = None
-        if dialect is None or not is_table(dialect, options):
-            return SetLinesPart(file, options, sample)
-    return DelimitedPart(file, options, sniff(sample, options, habits, file.label))
+    if expects != "sets":
+        return DelimitedPart(file, options, sniff(sample, options, habits, file.label))
+    if is_open and (part := open_set_cover(file, options, sample)):
+        return part
+    try:
+        dialect = None if options.layout == "sets" else sniff(sample, options, habits, file.label)
+    except InputError:  # A long set is not a table with too many columns.
+        dialect = None
+    if dialect and is_table(dialect, options):
+        return DelimitedPart(file, options, dialect)
+    return SetLinesPart(file, options, sample, dialect)

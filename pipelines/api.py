@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, overload
 
 from ..formats.lookups import read_picks
+from ..formats.notes import taking_notes
 from ..formats.options import ReadOptions
 from ..oracles.errors import InputError
 from ..oracles.threads import using
@@ -19,7 +21,6 @@ from .objectives.choice import build_with
 from .objectives.lookup import label_of
 from .options import Names
 from .output.delivery import Delivery
-from .output.folder import is_complete
 from .output.reporter import Reporter
 from .plan import evaluation_job, selection_job
 from .result import Result, ResultsByGroup
@@ -104,7 +105,7 @@ def select(
     skip_bad_rows: set them aside and count them, in place of stopping at the first.
     runner: a Beam runner, with `beam_options`. By default it runs here, on `workers` threads.
     output: a folder or URL for the picks, the result and a report. With `skip_existing`, a result
-        that is already there is returned.
+        of the same inputs and options that is already there is returned.
     by: a column. There is then a selection for each of its values, in a `ResultsByGroup`.
     options: the objective's own, and those for reading files, as in `ksieve select OBJECTIVE
         --help` but with `_` for `-`.
@@ -154,25 +155,34 @@ def _select(
     chosen, common, reading, launch, goal, method, batch = build_with(objective, groups, options)
     if batch.skip_existing and not launch.output:
         raise InputError("--skip-existing needs --output")
-    if batch.skip_existing and is_complete(launch.output):
+    sources = {"input": data, "objective": chosen.identity}
+    delivery = Delivery(launch.output, sources, [chosen, goal, common, method, batch, reading])
+    if batch.skip_existing and delivery.is_done():
         logger.info("%s is complete already, so nothing is run", launch.output)
         return Result.load(launch.output)
-    delivery = Delivery(launch.output, data, [chosen, goal, common, method, batch, reading])
-    with launcher_for(launch, beam_options) as launcher, using(launcher.threads):
+    delivery.check()
+    with (
+        launcher_for(launch, beam_options) as launcher,
+        using(launcher.threads),
+        taking_notes() as notes,
+    ):
         context = Context(common, reading, launcher.scratch, goal)
         if batch.by:
-            job_state = launcher.run(job_by_group(batch.by, chosen, data, context, method))
+            job, read = job_by_group(batch.by, chosen, data, context, method)
+            job_state = launcher.run(job)
             if job_state.error is not None:
                 raise InputError(job_state.error)
-            return delivery.deliver(lambda _: job_state.carried(ResultsByGroup), context)
+            return delivery.deliver(
+                lambda _: job_state.carried(ResultsByGroup), context, read, notes
+            )
         elements = chosen.prepare(data, context)
         if method.shuffle:
-            elements = shuffled(elements, launcher.scratch)
+            elements = shuffled(elements, launcher.scratch, common.seed)
         job_state = launcher.run(selection_job(elements, context, method))
         if elements.after_job and job_state.error is None:
             elements.after_job()
-        reporter = Reporter(chosen.title, method, elements.scorer)
-        return delivery.deliver(lambda bad_rows: reporter(job_state, bad_rows), context)
+        report = partial(Reporter(chosen.title, method, elements.scorer), job_state)
+        return delivery.deliver(report, context, elements.read, notes)
 
 
 @naming_keywords()
@@ -180,11 +190,17 @@ def _evaluate(
     objective: Any, data: Any, picks: Any, beam_options: Sequence[str], options: dict[str, Any]
 ) -> Result:
     chosen, common, reading, launch = build_with(objective, (Common, ReadOptions, Launch), options)
-    delivery = Delivery(launch.output, data, [chosen, common, reading])
-    with launcher_for(launch, beam_options) as launcher, using(launcher.threads):
+    sources = {"input": data, "objective": chosen.identity, "picks": picks}
+    delivery = Delivery(launch.output, sources, [chosen, common, reading])
+    delivery.check()
+    with (
+        launcher_for(launch, beam_options) as launcher,
+        using(launcher.threads),
+        taking_notes() as notes,
+    ):
         table = read_picks(picks, reading, launcher.scratch)
         context = Context(common, reading, launcher.scratch, picks=table)
         elements = chosen.prepare(data, context)
         job_state = launcher.run(evaluation_job(elements, context, label_of(picks, "the picks")))
-        reporter = Reporter(chosen.title, None, elements.scorer)
-        return delivery.deliver(lambda bad_rows: reporter(job_state, bad_rows), context)
+        report = partial(Reporter(chosen.title, None, elements.scorer), job_state)
+        return delivery.deliver(report, context, elements.read, notes)

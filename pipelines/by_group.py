@@ -26,21 +26,23 @@ from ..engine.steps import Shard, TaskPass, WritingPass
 from ..formats.bad_rows import BadRowLog, collect_bad_rows
 from ..formats.columns import Column
 from ..formats.lookups import read_costs, read_item_weights, read_picks
+from ..formats.notes import taking_notes
 from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch, Stored
 from ..formats.splits import Rows
 from ..formats.tables import open_table
-from ..oracles.arrays import rows_by_label, to_arrow
+from ..oracles.arrays import rows_by_label, to_arrow, to_numpy
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes, mixes
 from ..oracles.sets.coverage import CoverageOracle
 from .buckets import Buckets
 from .objectives.base import Context, Objective
+from .objectives.columns.vectors import listed
 from .objectives.rows import RowObjective
 from .objectives.shards import shards_of
 from .output.reporter import Reporter
 from .plan import selection_job
-from .result import Result, ResultsByGroup
+from .result import Result, ResultsByGroup, with_notes
 from .settings import Method
 from .shuffle import shuffled
 
@@ -50,8 +52,10 @@ _BUCKET_ROWS, _FEWEST_BUCKETS = 2**18, 8
 _ROW_NUMBER = "row number"
 
 
-def job_by_group(by: str, objective: Objective, data: Any, context: Context, method: Method) -> Job:
-    """A job whose last state carries the `ResultsByGroup`."""
+def job_by_group(
+    by: str, objective: Objective, data: Any, context: Context, method: Method
+) -> tuple[Job, str]:
+    """A job whose last state carries the `ResultsByGroup`, and what it reads."""
     assert context.goal is not None
     if context.goal.include is not None or getattr(objective, "save_samples", None):
         raise InputError("--by goes with neither --include nor --save-samples")
@@ -61,19 +65,25 @@ def job_by_group(by: str, objective: Objective, data: Any, context: Context, met
     context = context.of_table(table)
     columns = {table.resolve(each.name): each for each in objective.table_columns(table, context)}
     splits = table.splits([Column(by, "id", nullable=True), *columns.values()])
-    numbered = False
-    if isinstance(objective, RowObjective) and not objective.id:
-        objective, numbered = replace(objective, id=_ROW_NUMBER), True
-    rows = [split.rows for split in splits]
+    rows, layout = [split.rows for split in splits], "edges"
+    read = f"Read {sum(rows):,} rows: columns {listed(list(columns))}."
+    if isinstance(objective, RowObjective):
+        read = objective.what_is_read(table, context, sum(rows))
+        objective.describe(table, context)
+        objective = replace(objective, id=objective.id or _ROW_NUMBER)
+        # What was settled on all rows is not guessed anew in each group.
+        layout = "sets" if any(each.kind == "items" for each in columns.values()) else "matrix"
     shards: Any = shards_of(splits, rows, methodcaller("read"))
     count = max(_FEWEST_BUCKETS, math.ceil(sum(rows) / _BUCKET_ROWS))
     buckets = Buckets(context.scratch.child("groups"), count)
-    deal = _Deal(shards, buckets, list(columns), numbered)
+    reading = ReadOptions(skip_bad_rows=context.reading.skip_bad_rows, layout=layout)
+    objective, context = _with_side_files_read(objective, context)
     chooser = context.scratch.store(
-        _Chooser(*_with_side_files_read(objective, context), method), True
+        _Chooser(objective, replace(context, reading=reading), method), True
     )
     choose = _SelectInGroups(buckets.shards(sum(rows), _groups), chooser, by)
-    return Job(JobState(Problem(CoverageOracle(("row",)), Constraint(1))), [deal, choose], shards)
+    start = JobState(Problem(CoverageOracle(("row",)), Constraint(1)))
+    return Job(start, [_Deal(shards, buckets, list(columns)), choose], shards), read
 
 
 def _with_side_files_read(objective: Any, context: Context) -> tuple[Objective, Context]:
@@ -87,8 +97,7 @@ def _with_side_files_read(objective: Any, context: Context) -> tuple[Objective, 
         objective = replace(
             objective, item_weights=read_item_weights(objective.item_weights, *source)
         )
-    reading = ReadOptions(skip_bad_rows=context.reading.skip_bad_rows)
-    return objective, replace(context, common=common, goal=goal, reading=reading)
+    return objective, replace(context, common=common, goal=goal)
 
 
 @dataclass(frozen=True)
@@ -96,14 +105,12 @@ class _Deal(WritingPass):
     tasks: Sequence[Shard]
     buckets: Buckets
     names: Sequence[str]
-    numbered: bool
 
     label = "grouping"
 
     def scan(self, job_state: JobState, blocks: Iterable[Rows]) -> None:
         for rows in blocks:
-            arrays = [*rows.arrays, *[to_arrow(rows.numbers)] * self.numbered]
-            table = pa.table(arrays, ["", *self.names, *[_ROW_NUMBER] * self.numbered])
+            table = pa.table([*rows.arrays, to_arrow(rows.numbers)], ["", *self.names, _ROW_NUMBER])
             groups = codes(rows.arrays[0].cast(pa.string()).fill_null(""))
             buckets = mixes(groups) % np.uint64(self.buckets.count)
             self.buckets.deal(rows.numbers[0], buckets, partial(_ipc, table))
@@ -133,15 +140,27 @@ class _Chooser:
         group, scratch = table.column(0)[0].as_py(), Scratch.under(shared=False)
         context = replace(self.context, scratch=scratch)
         try:
-            elements = self.objective.prepare(table.remove_column(0), context)
-            elements = shuffled(elements, scratch) if self.method.shuffle else elements
-            job_state = run_in_process(selection_job(elements, context, self.method), Monitor(), 1)
-            reporter = Reporter(self.objective.title, self.method, elements.scorer)
-            return group, reporter(job_state, self._hand_on_bad_rows(group, scratch))
+            with taking_notes() as notes:
+                result = self._select(table.remove_column(0), context, group)
+            return group, with_notes(result, notes)
         except InputError as error:
             raise InputError(f"in group {group!r}: {error}") from None
         finally:
             scratch.remove()
+
+    def _select(self, table: pa.Table, context: Context, group: Any) -> Result:
+        is_numbered = getattr(self.objective, "id", None) == _ROW_NUMBER
+        own = table if is_numbered else table.remove_column(table.num_columns - 1)
+        elements = self.objective.prepare(own, context)
+        if self.method.shuffle:
+            elements = shuffled(elements, context.scratch, context.common.seed)
+        job_state = run_in_process(selection_job(elements, context, self.method), Monitor(), 1)
+        if job_state.rows is not None:  # They count within the group.
+            job_state = replace(
+                job_state, rows=to_numpy(table.columns[-1].combine_chunks())[job_state.rows]
+            )
+        reporter = Reporter(self.objective.title, self.method, elements.scorer)
+        return reporter(job_state, self._hand_on_bad_rows(group, context.scratch))
 
     def _hand_on_bad_rows(self, group: Any, scratch: Scratch) -> int:
         rows = collect_bad_rows(scratch).to_pylist() if self.context.reading.skip_bad_rows else []
@@ -161,7 +180,7 @@ class _SelectInGroups(TaskPass[Found]):
 
     def scan(self, job_state: JobState, blocks: Iterable[pa.Table]) -> Found:
         thread = threading.get_ident()
-        # What was read would be said once for every group.
+        # Progress would be told once for every group.
         with muted(lambda said: said.thread == thread and said.levelno <= logging.INFO, "ksieve"):
             return list(map(self.chooser.get(), blocks))
 

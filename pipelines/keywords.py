@@ -10,7 +10,9 @@ _SWITCHES = (
     r"assign|boost|certify|keep-all|non-monotone|shuffle|skip-bad-rows|skip-existing|undirected"
 )
 # What follows a flag as its value, where a word of the sentence might stand too.
-_VALUE = r"""(?:yes|no|lt|[A-Z]+)\b|'[^']*'|[^\s=:%]*[=:%][^\s,;]*[^\s,;.:]"""
+_VALUE = (
+    r"""(?:yes|no|lt|matrix|sets|edges|word2vec|[A-Z]+)\b|'[^']*'|[^\s=:%]*[=:%][^\s,;]*[^\s,;.:]"""
+)
 _PARTS = re.compile(
     r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""  # The user's text, which stays.
     r"|(?<!\S)-- (?P<beam>--\w+ [^\s,]+)"

@@ -21,6 +21,7 @@ from ..engine.steps import Step
 from ..formats.lookups import read_picks
 from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch
+from ..oracles.arrays import to_numpy
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes
 from .objectives.base import Context, Elements, find_type, find_types
@@ -34,12 +35,13 @@ from .settings import Common, Goal, Method
 def selection_job(elements: Elements, context: Context, method: Method) -> Job:
     goal, types = context.goal, elements.oracle.types
     assert goal is not None
-    constraint = _constraint(goal, types, context.common.costed, elements.cost_per_type)
+    costed = context.common.costed or elements.has_costs
+    constraint = _constraint(goal, types, costed, elements.cost_per_type)
     problem = Problem(elements.oracle, constraint, context.common.seed)
     wanted = None
     if goal.include is not None:
         picks = read_picks(goal.include, context.reading, context.scratch)
-        wanted = _wanted(picks, types, label_of(goal.include, "the included picks"))
+        wanted = _wanted(picks, elements, label_of(goal.include, "the included picks"))
     if goal.exclude is not None:
         ids = read_picks(goal.exclude, context.reading, context.scratch)["id"].combine_chunks()
         problem = replace(problem, excluded=np.unique(codes(ids)))
@@ -59,10 +61,13 @@ def job_without_table(
     method: Method,
     spool: Scratch | None = None,
 ) -> tuple[Job, BatchEncoder, Design]:
-    """For rows that arrive later, in batches. The job has no shards; side files are read now."""
+    """For rows that arrive later, in batches. The job has no shards; side files are read now.
+
+    No batch is taken for a matrix, since the next might not look like one.
+    """
     scratch = Scratch.under(shared=False)
     try:
-        context = Context(common, ReadOptions(), scratch, goal, spool=spool)
+        context = Context(common, ReadOptions(layout="sets"), scratch, goal, spool=spool)
         design = objective.design(None, context)
         encoder = BatchEncoder(objective, design, context)
         elements = design.elements([], encoder.cost_per_type)
@@ -74,14 +79,17 @@ def job_without_table(
 def evaluation_job(elements: Elements, context: Context, origin: str) -> Job:
     assert context.picks is not None
     types, common = elements.oracle.types, context.common
-    constraint = Constraint(len(types), math.inf, common.costed, elements.cost_per_type)
-    wanted = _wanted(context.picks, types, origin)
+    constraint = Constraint(
+        len(types), math.inf, common.costed or elements.has_costs, elements.cost_per_type
+    )
+    wanted = _wanted(context.picks, elements, origin)
     start = JobState(Problem(elements.oracle, constraint, common.seed), carry=wanted)
     return _job(elements, start, [Include() if wanted else Count()])
 
 
 def _job(elements: Elements, start: JobState, steps: Sequence[Step]) -> Job:
-    return Job(start, [*elements.before, *steps, *elements.scorer.steps()], elements.shards)
+    last = [elements.find_rows] if elements.find_rows else []
+    return Job(start, [*elements.before, *steps, *elements.scorer.steps(), *last], elements.shards)
 
 
 def _algorithm_steps(method: Method, problem: Problem, elements: Elements) -> list[Step]:
@@ -124,17 +132,25 @@ def _constraint(goal: Goal, types: Sequence[str], costed: bool, per_type: bool) 
     return Constraint(len(types), budget, costed, per_type, tuple(limits))
 
 
-def _wanted(picks: pa.Table, types: Sequence[str], origin: str) -> Wanted | None:
+def _wanted(picks: pa.Table, elements: Elements, origin: str) -> Wanted | None:
     """The picks, each once; None if there are none."""
     if not len(picks):
         return None
     ids, type_ids = picks["id"].combine_chunks(), np.zeros(len(picks), np.int64)
-    if len(types) > 1:  # With one type, whatever name it had elsewhere means that one.
+    if (
+        len(types := elements.oracle.types) > 1
+    ):  # With one type, whatever name it had elsewhere means that one.
         if "type" not in picks.column_names or picks["type"].null_count:
             raise InputError(f"{origin}: every pick needs a type, one of {', '.join(types[:30])}")
         type_ids = find_types(types, picks["type"], origin)
     _, first, same = np.unique(codes(ids), return_index=True, return_inverse=True)
     for row in np.flatnonzero(type_ids != type_ids[first[same]])[:1].tolist():
         raise InputError(f"{origin}, pick {row + 1}: id {ids[row].as_py()!r} has two types")
+    positions = np.full(len(picks), -1)
+    if "row" in picks.column_names and elements.find_rows:
+        rows = to_numpy(picks["row"].combine_chunks(), -1).astype(np.int64)
+        for row in np.flatnonzero(rows != rows[first[same]])[:1].tolist():
+            raise InputError(f"{origin}, pick {row + 1}: id {ids[row].as_py()!r} has two rows")
+        positions = np.where(rows < 0, -1, elements.find_rows.places(rows))
     first.sort()
-    return Wanted(ids.take(first), type_ids[first], origin)
+    return Wanted(ids.take(first), type_ids[first], origin, positions[first])

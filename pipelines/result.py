@@ -3,8 +3,8 @@
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import fsspec
 import numpy as np
@@ -26,6 +26,7 @@ class Pick:
     """An element and its type. `gain` is what it adds to the picks before it.
 
     weight: with `assign`, the number of rows that it stands for.
+    row: where ids repeat, its number in the input, from 0.
     """
 
     id: int | str
@@ -33,6 +34,7 @@ class Pick:
     gain: float
     cost: float
     weight: int | None = field(default=None, repr=False)
+    row: int | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class Result:
     certified_ratio: the share of the optimum that these picks are sure to reach.
     scored_on: what the value was measured on, where there is a choice.
     bad_rows: how many rows were set aside.
-    notes: what else the user should know, such as why budget was left unused.
+    notes: what was read, and then every assumption and warning of the run.
     """
 
     objective: str
@@ -86,7 +88,7 @@ class Result:
     confidence: float | None = None
     scored_on: str | None = None
     bad_rows: int = 0
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
     picks: tuple[Pick, ...]
     _kept: pa.Table | None = field(default=None, compare=False, repr=False)
     _assignments: pa.Table | None = field(default=None, compare=False, repr=False)
@@ -198,14 +200,29 @@ class ResultsByGroup(Mapping[Any, Result]):
         return as_text(self)
 
 
+R = TypeVar("R", Result, ResultsByGroup)
+
+
 def as_text(result: Result | ResultsByGroup, is_short: bool = False) -> str:
     """With `is_short`, only the first and last picks of a long selection are listed."""
     if isinstance(result, Result):
         return "\n".join([*_pick_lines(result, is_short), *summary_lines(result)])
-    by = _printable(result.by)
-    groups = result.items()
-    return "\n\n".join(
-        f"{by} = {_printable(name)}\n{as_text(each, is_short)}" for name, each in groups
+    by = printable(result.by)
+    notes = [each.notes for each in result.values()]
+    shared = [each for each in notes[0] if all(each in own for own in notes)] if notes else []
+    texts = []
+    for name, each in result.items():
+        own = replace(each, notes=tuple(note for note in each.notes if note not in shared))
+        texts.append(f"{by} = {printable(name)}\n{as_text(own, is_short)}")
+    return "\n\n".join([*texts, "\n".join(map(printable, shared))]).rstrip()
+
+
+def with_notes(result: R, notes: Sequence[str]) -> R:
+    """They go before its own."""
+    if isinstance(result, Result):
+        return replace(result, notes=tuple(dict.fromkeys([*notes, *result.notes])))
+    return ResultsByGroup(
+        result.by, {name: with_notes(each, notes) for name, each in result.items()}
     )
 
 
@@ -228,8 +245,9 @@ def _picks_table(first: dict[str, pa.Array], picks: Sequence[Pick], kept: Any) -
         "gain": pa.array([float(pick.gain) for pick in picks], pa.float64()),
         "cost": pa.array([float(pick.cost) for pick in picks], pa.float64()),
     }
-    if any(pick.weight is not None for pick in picks):
-        columns["weight"] = pa.array([pick.weight for pick in picks], pa.int64())
+    for name in ("weight", "row"):
+        if any(getattr(pick, name) is not None for pick in picks):
+            columns[name] = pa.array([getattr(pick, name) for pick in picks], pa.int64())
     for name, column in (
         zip(kept.column_names, kept.columns, strict=True) if kept is not None else ()
     ):
@@ -281,18 +299,18 @@ def summary_lines(result: Result) -> list[str]:
     if result.certified_ratio is not None and result.upper_bound is not None:
         sure = f"With {result.confidence:.0%} confidence, this" if result.confidence else "This"
         lines.append(f"No selection is worth more than {show_number(result.upper_bound)}.")
-        share = "at least " * (result.certified_ratio < 1) + _percent(result.certified_ratio)
+        share = "at least " * (result.certified_ratio < 1) + percent(result.certified_ratio)
         if (random := result.random_value) is not None and result.certified_ratio < 1:
             lead = result.certified_ratio * result.upper_bound - random
             if lead > 0 and random > result.upper_bound / 2:
-                way = f"{lead / (result.upper_bound - random):.0%}"
+                way = f"{math.floor(100 * lead / (result.upper_bound - random))}%"
                 lines.append(
                     f"These picks go about {way} of the way from random picks to that bound."
                 )
         lines.append(f"{sure} is {share} of the best possible.")
     elif result.guarantee is not None and result.guarantee >= 0.001:
-        lines.append(f"The algorithm guarantees {_percent(result.guarantee)} of the best possible.")
-    return [*lines, *result.notes]
+        lines.append(f"The algorithm guarantees {percent(result.guarantee)} of the best possible.")
+    return [*map(printable, result.notes), *lines]
 
 
 def _pick_columns(result: Result, is_short: bool) -> tuple[dict[str, list[str]], int]:
@@ -303,14 +321,15 @@ def _pick_columns(result: Result, is_short: bool) -> tuple[dict[str, list[str]],
         ranks = [*ranks[:_FIRST_SHOWN], *ranks[-_LAST_SHOWN:]]
     picks = [result.picks[rank] for rank in ranks]
     columns = {"#": [str(rank + 1) for rank in ranks]}
-    columns["id"] = [_printable(pick.id) for pick in picks]
+    columns["id"] = [printable(pick.id) for pick in picks]
     if len(result.types) > 1:
-        columns["type"] = [_printable(pick.type) for pick in picks]
+        columns["type"] = [printable(pick.type) for pick in picks]
     columns["gain"] = [show_number(pick.gain) for pick in picks]
     if _has_costs(result):
         columns["cost"] = [show_number(pick.cost) for pick in picks]
-    if picks and picks[0].weight is not None:
-        columns["weight"] = [f"{pick.weight:,}" for pick in picks]
+    for name in ("weight", "row"):
+        if picks and getattr(picks[0], name) is not None:
+            columns[name] = [f"{getattr(pick, name):,}" for pick in picks]
     return columns, count - len(picks)
 
 
@@ -336,7 +355,7 @@ def _has_costs(result: Result) -> bool:
     return any(pick.cost != 1 for pick in result.picks)
 
 
-def _printable(value: object) -> str:
+def printable(value: object) -> str:
     """A user's text cannot move the cursor or start a line of its own."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value))
 
@@ -346,6 +365,6 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else plural}"
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Rounded down, because it is a promise."""
     return f"{math.floor(share * 1000 + 1e-6) / 10:g}%"

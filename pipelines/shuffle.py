@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ..engine.state import JobState
-from ..engine.steps import Shard, TaskPass, WritingPass
+from ..engine.steps import Shard, Step, TaskPass, WritingPass
 from ..formats.scratch import Scratch
 from ..oracles.blocks import Block
 from ..oracles.hashing import Stream, mixes
@@ -21,16 +22,23 @@ from .objectives.shards import cut
 _BUCKET_ROWS = 2**18
 
 
-def shuffled(elements: Elements, scratch: Scratch) -> Elements:
-    """The same elements and ids, in an order that the problem's seed fixes."""
+def shuffled(elements: Elements, scratch: Scratch, seed: int) -> Elements:
+    """The same elements and ids, in an order that the seed fixes."""
     rows = sum(shard.rows for shard in elements.shards)
     buckets = Buckets(scratch.child("shuffled"), max(1, math.ceil(rows / _BUCKET_ROWS)))
-    before = [
+    before: list[Step] = [
         step if isinstance(step, TaskPass) else _Unshuffled(step, elements.shards)
         for step in elements.before
     ]
-    deal = _Deal(elements.shards, buckets)
-    return replace(elements, shards=buckets.shards(rows, _in_order), before=[*before, deal])
+    before.append(_Deal(elements.shards, buckets, seed))
+    find_rows = elements.find_rows and replace(elements.find_rows, places=partial(_places, seed))
+    return replace(
+        elements, shards=buckets.shards(rows, _in_order), before=before, find_rows=find_rows
+    )
+
+
+def _places(seed: int, positions: np.ndarray) -> np.ndarray:
+    return (mixes(positions, seed, Stream.SHUFFLE) >> np.uint64(2)).view(np.int64)
 
 
 class _Unshuffled(TaskPass[Any]):
@@ -56,13 +64,14 @@ class _Unshuffled(TaskPass[Any]):
 class _Deal(WritingPass):
     tasks: Sequence[Shard]
     buckets: Buckets
+    seed: int
 
     label = "shuffling"
 
     def scan(self, job_state: JobState, blocks: Iterable[Block]) -> None:
         for block in blocks:
-            places = mixes(block.positions, job_state.problem.seed, Stream.SHUFFLE) >> np.uint64(2)
-            self._deal(block, replace(block, positions=places.view(np.int64), ids=block.id_array))
+            places = _places(self.seed, block.positions)
+            self._deal(block, replace(block, positions=places, ids=block.id_array))
 
     def _deal(self, block: Block, placed: Block) -> None:
         buckets = placed.positions // (2**62 // self.buckets.count + 1)

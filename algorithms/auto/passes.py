@@ -155,7 +155,7 @@ class _Pass(ParallelPass[Shortlist]):
         carry = _Search(prices, pool, best, hoped_for) if goes_on else None
         if not self.selects:
             return job_state.after_pass(bound=bound, carry=carry)
-        guarantee = Greedy().guarantee(problem) if holds_all else None
+        guarantee = Greedy().guarantee_on(problem, pool) if holds_all else None
         queries = summary.count * problem.types + picked.queries
         changes = {"selection": best, "bound": bound, "guarantee": guarantee, "carry": carry}
         return job_state.after_pass(queries, **changes)

@@ -71,6 +71,15 @@ class Greedy(InMemory):
             return 1 / 2
         return 1 / 3 if len(constraint.nested_limits) == len(constraint.limits) else None
 
+    def guarantee_among_alternatives(self, problem: Problem) -> float | None:
+        """One row an id, within a count, is a matroid (Fisher, Nemhauser and Wolsey 1978)."""
+        constraint, oracle = problem.constraint, problem.oracle
+        if constraint.costed or not (oracle.exact and oracle.monotone):
+            return None
+        if problem.types == 1 or constraint.is_budget_only:
+            return 1 / 2
+        return self.guarantee(problem) if oracle.certifiable else None
+
     def _guarantee_under_noise(self, problem: Problem, oracle: NoisyOracle) -> float | None:
         """Table 1 of Zheng et al. It speaks of the noisy function, and holds for the true too."""
         constraint, e = problem.constraint, oracle.model.epsilon

@@ -25,6 +25,7 @@ class Ladder:
 
     def __init__(self, problem: Problem, value: float, ratio: float | None, epsilon: float) -> None:
         self.candidate, self._factor = Candidate(problem), 1 - epsilon
+        self.met_alternative, self._positions = False, set[int]()
         budget = problem.constraint.budget
         self.threshold = value / (ratio * budget) * self._factor if ratio else math.inf
         self._lowest = self._factor**2 * value / (4 * budget) if value > 0 else math.inf
@@ -67,10 +68,12 @@ class Ladder:
                 if len(passing):
                     row, type_id = int(rows[seen - 1]), int(densities[seen - 1].argmax())
                     if block.keys[row] not in candidate.keys:
+                        self._positions.add(int(block.positions[row]))
                         candidate.add(
                             block, row, type_id, float(bounds[row, type_id]), costs[row, type_id]
                         )
                         last = row
+                    self.met_alternative |= block.positions[row] not in self._positions
                     bounds[row] = 0
                     break
         candidate.release()

@@ -119,7 +119,7 @@ class _Boost:
         # The better of the two selections is returned, so the first one's guarantee stands.
         best = max(job_state.selection, ladder.candidate.selection(), key=lambda each: each.value)
         guarantee = job_state.guarantee
-        if self.is_proven(job_state.problem):
+        if self.is_proven(job_state.problem) and not ladder.met_alternative:
             guarantee = max(guarantee or 0, round(1 - math.exp(self.epsilon - 1), 12))
         return replace(job_state, selection=best, guarantee=guarantee)
 

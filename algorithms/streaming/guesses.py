@@ -130,7 +130,9 @@ class GuessMachine(Machine):
         self._advance(scored, costs, start, len(scored.block), place)
 
     def outcome(self) -> Outcome:
-        options = [Outcome(Selection(), self.queries, (-np.inf,), self._cost_ratio)]
+        options = [
+            Outcome(Selection(), self.queries, (-np.inf,), self._cost_ratio, self.met_alternative)
+        ]
         for guess, candidate in self._open.items():
             selection = candidate.selection()
             if len(selection) and not self._rule.is_monotone(self.problem):
@@ -213,6 +215,7 @@ class GuessMachine(Machine):
             for index in np.flatnonzero(passing.any(1)):
                 row = int(rows[index])
                 key = int(block.keys[row])
+                self.met_alternative |= key in candidate.keys
                 if key not in candidate.keys:
                     type_id = self._choose_type(
                         guess, candidate, key, gains[index], costs[row], passing[index]

@@ -110,7 +110,8 @@ class _KeptSet(Machine):
             ended.resume(self.problem)
             ended._consume(waiting.block, waiting.singles, waiting.count, waiting.count)
         outcome = self._rule.finish(self.problem, ended._kept.selection())
-        return replace(outcome, queries=outcome.queries + ended.queries)
+        queries = outcome.queries + ended.queries
+        return replace(outcome, queries=queries, met_alternative=ended.met_alternative)
 
     def survivors(self, scored: ScoredBlock) -> np.ndarray:
         # A deletion can raise gains, but never lowers the kept set's value (Lemma 1).
@@ -156,6 +157,7 @@ class _KeptSet(Machine):
                 for member in range(index * c, min(index * c + c, len(rows))):
                     first_of.setdefault(int(block.keys[rows[member]]), member)
                 new = [member for key, member in first_of.items() if key not in keys]
+                self.met_alternative |= len(new) < min(c, len(rows) - index * c)
                 if not new:
                     continue
                 members, type_ids = rows[new], gains[new].argmax(1)

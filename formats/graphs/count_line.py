@@ -1,6 +1,5 @@
 """The `nodes edges` line that some edge lists begin with. It looks just like an edge."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...oracles.arrays import to_numpy
+from ..notes import note
 from ..options import ReadOptions
 from ..parts import Part
 from ..text.lines import MAYBE_COMMENT
 from ..values.compute import pc
 from .edges import Edges
-
-logger = logging.getLogger("ksieve")
 
 
 @dataclass(frozen=True)
@@ -57,16 +55,16 @@ class CountLine:
         said = f"{label}, line {self.number}: {self.text!r}"
         if len(self.counts) != width and (counts_nodes or counts_edges or said_nodes > largest):
             if len(self.counts) > 1 and not counts_edges:
-                logger.warning("%s counts the edges, but %d follow. Is it cut short?", said, listed)
+                note(f"{said} counts the edges, but {listed} follow. Is it cut short?")
             else:
-                logger.info("%s counts the nodes and edges", said)
+                note(f"{said} counts the nodes and edges.")
             return True
         bounds_ids = said_nodes >= largest and (counts_nodes or said_edges > largest >= 0)
         if not (counts_edges and (bounds_ids or said_nodes == len(nodes))):
             return False
         could_be_edge = largest >= 0 and np.isin(self.counts[:2], to_numpy(nodes)).all()
         if listed < 100 and (could_be_edge or listed < 3):
-            logger.warning("%s is taken as an edge. If it is a count, give --header yes.", said)
+            note(f"{said} is taken as an edge. If it is a count, give --header yes.")
             return False
-        logger.warning("%s is taken to count nodes and edges. If not, give --header no.", said)
+        note(f"{said} is taken to count nodes and edges. If not, give --header no.")
         return True

@@ -29,6 +29,8 @@ class Edges:
     symmetric: bool  # The format says that the graph is undirected.
     unused: tuple[str, ...]  # Numeric columns or attributes that were not asked for.
     label: str
+    #: What the ends were taken from, where there is a choice.
+    origin: str = ""
 
 
 def number_nodes(sources: pa.Array, targets: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray]:
@@ -83,12 +85,15 @@ def _with_weights(edges: Edges, values: dict[str, pa.Array], check: str) -> Edge
     return edges
 
 
-def from_adjacency(matrix: Any, weights: Sequence[str], check: str) -> Edges:
-    label = "the matrix"
+def from_adjacency(
+    matrix: Any, weights: Sequence[str], check: str, label: str = "the matrix"
+) -> Edges:
     matrix = canonical_rows(matrix, label)
     height, width = matrix.shape
     if height != width:
-        raise InputError(f"an adjacency matrix must be square; got {height:,} by {width:,}")
+        raise InputError(
+            f"{label}: an adjacency matrix must be square; got {height:,} by {width:,}"
+        )
     names = tuple(Names(["weight"], label).resolve(name) for name in weights)
     sources = np.repeat(np.arange(height, dtype=np.int32), np.diff(matrix.indptr))
     targets, values = matrix.indices.astype(np.int32), matrix.data

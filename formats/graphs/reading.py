@@ -1,6 +1,5 @@
 """Reads a graph from an edge list, a graph file or an object in memory."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,25 +11,27 @@ import pyarrow as pa
 from ...oracles.arrays import strings, to_arrow, to_numpy
 from ...oracles.errors import InputError
 from ..columns import Column, folded
-from ..files import File, find_files, is_paths
+from ..files import File, is_paths
 from ..limits import MAX_DECLARED_NODES, MAX_ISOLATED_NODES
-from ..options import ReadOptions
+from ..notes import note
+from ..options import WHITESPACE, ReadOptions
 from ..parts import Part
 from ..scratch import Scratch
-from ..tables import Table, is_typed, is_unnamed, open_part
+from ..tables import Table, is_typed, is_unnamed, open_files, open_part
 from ..text.delimited import DelimitedPart
 from ..text.dialect import sniff
 from ..text.header import Habits
+from ..text.json_records import json_layout, parse_document
 from ..text.lines import sample_lines
+from ..typed.matrices import is_matrix_market, is_sparse_npz, read_sparse_npz
 from ..typed.memory import MemoryPart, is_scipy_sparse
 from ..typed.npy import NpyPart
 from ..values.compute import from_python, joined, pc
 from ..values.ids import suspicious_ids
+from .adjacency import as_adjacency
 from .count_line import CountLine
-from .documents import document_format, parse_graph
+from .documents import as_networkx, document_format, parse_graph
 from .edges import Edges, from_adjacency, from_networkx, number_nodes
-
-logger = logging.getLogger("ksieve")
 
 _HABITS = Habits(has_header=False)
 _END_NAMES = (
@@ -70,6 +71,10 @@ def read_edges(
     weight_check: str = "finite",
 ) -> Edges:
     request = _Request(options, scratch, source_column, target_column, weights, weight_check)
+    graph = as_networkx(source, options.layout, "the graph")
+    source = source if graph is None else graph
+    if isinstance(source, np.ndarray) and _is_square(source, options):
+        source = _sparse(source)
     if hasattr(source, "is_directed") and hasattr(source, "edges"):
         return from_networkx(source, weights, weight_check, "the graph")
     if is_scipy_sparse(source):
@@ -77,14 +82,17 @@ def read_edges(
     if not is_paths(source):
         return _from_parts([_memory_part(source, options, "the edges")], request)
 
-    files = find_files(source, scratch)
+    files = open_files(source, options, scratch)
     parts = []
     for file in files:
         sample = [] if is_typed(file) else sample_lines(file, options)
         format = document_format(sample)
-        is_matrix = bool(sample) and bool(re.match(r"(?i)%+\s*MatrixMarket", sample[0][1]))
-        if (format or is_matrix) and len(files) > 1:
+        is_matrix = is_matrix_market(sample)
+        whole = None if format or is_matrix else _whole_graph(file, sample, request)
+        if (format or is_matrix or whole) and len(files) > 1:
             raise InputError(f"{file.label} is a whole graph: give it alone")
+        if whole:
+            return whole
         if format:
             graph = parse_graph(file, format, options)
             return from_networkx(graph, weights, weight_check, file.label, untyped=True)
@@ -96,21 +104,50 @@ def read_edges(
     return _from_parts(parts, request)
 
 
+def _is_square(array: np.ndarray, options: ReadOptions) -> bool:
+    """One of three rows may be three edges with weights, and is judged as a table."""
+    is_square = array.ndim == 2 and 3 < len(array) == array.shape[1] and array.dtype.kind in "biuf"
+    return is_square and options.layout != "edges" and not options.names
+
+
+def _sparse(matrix: np.ndarray) -> Any:
+    import scipy.sparse
+
+    return scipy.sparse.csr_array(matrix.astype(np.float64) if matrix.itemsize == 2 else matrix)
+
+
+def _whole_graph(file: File, sample: Sample, request: _Request) -> Edges | None:
+    """Of a file that holds a matrix or a JSON graph, and no list of edges."""
+    asked, options = (request.weights, request.check, file.label), request.options
+    if is_sparse_npz(file):
+        return from_adjacency(read_sparse_npz(file), *asked)
+    if file.head(6) == b"\x93NUMPY":
+        part = open_part(file, options, request.scratch, _HABITS)
+        if isinstance(part, NpyPart) and part.shape[0] == part.shape[1]:
+            matrix = part.load()
+            return from_adjacency(_sparse(matrix), *asked) if _is_square(matrix, options) else None
+    layout = None if options.delimiter else json_layout(sample)
+    is_object = bool(sample) and sample[0][1].lstrip().startswith("{")
+    if is_object and (layout == "document" or (layout and len(sample) == 1)):
+        graph = as_networkx(parse_document(file, options), options.layout, file.label)
+        return None if graph is None else from_networkx(graph, *asked, untyped=True)
+    return None
+
+
 def _file_part(file: File, options: ReadOptions, scratch: Scratch) -> Part:
     part = open_part(file, options, scratch, _HABITS)
     if isinstance(part, NpyPart):
-        with (part.file or file).open() as stream:
-            return _memory_part(np.load(stream), options, file.label)
+        return _memory_part(part.load(), options, file.label)
     return part
 
 
 def _memory_part(source: Any, options: ReadOptions, label: str) -> Part:
     """Matrices and lists of tuples get columns by position, as a file without a header does."""
     if isinstance(source, np.ndarray) and not source.dtype.names:
-        if source.ndim != 2 or source.shape[1] < 2 or 3 < source.shape[1] == source.shape[0]:
+        if source.ndim != 2 or source.shape[1] < 2:
             raise InputError(
-                f"{label} must have one edge a row, [edges, 2]; got shape {source.shape}. "
-                "Give an adjacency matrix as a SciPy sparse matrix"
+                f"{label} must have one edge a row, [edges, 2], or be a square matrix; got shape "
+                f"{source.shape}"
             )
         if source.shape[0] == 2 and source.shape[1] > 3 and not options.names:
             raise InputError(f"{label} must have one edge a row: transpose shape {source.shape}")
@@ -129,19 +166,26 @@ def _memory_part(source: Any, options: ReadOptions, label: str) -> Part:
     return part
 
 
-def _end_columns(table: Table, request: _Request, weights: Sequence[str]) -> tuple[str, str]:
-    source, target = (name and table.resolve(name) for name in (request.source, request.target))
-    free = [
-        name
-        for name in table.parts[0].names
-        if not is_unnamed(name) and name not in (source, target, *weights)
-    ]
+def _free_columns(table: Table, taken: Sequence[str | None]) -> list[str]:
+    return [name for name in table.parts[0].names if not is_unnamed(name) and name not in taken]
+
+
+def _named_ends(
+    table: Table, source: str | None, target: str | None, weights: Sequence[str]
+) -> tuple[str, str] | None:
+    free = _free_columns(table, (source, target, *weights))
     plain = {re.sub(r"[\W_]", "", folded(name)): name for name in free}
     plain = {re.sub(r"(?<=..)(node|id|name)+$", "", key): name for key, name in plain.items()}
     for source_name, target_name in _END_NAMES:
         if (source or source_name in plain) and (target or target_name in plain):
-            source, target = source or plain[source_name], target or plain[target_name]
-            break
+            return source or plain[source_name], target or plain[target_name]
+    return None
+
+
+def _end_columns(table: Table, request: _Request, weights: Sequence[str]) -> tuple[str, str]:
+    source, target = (name and table.resolve(name) for name in (request.source, request.target))
+    free = _free_columns(table, (source, target, *weights))
+    source, target = _named_ends(table, source, target, weights) or (source, target)
     if len(free) < (not source) + (not target):
         raise InputError(
             f"{table.label} needs a source and a target column, but has only "
@@ -151,9 +195,9 @@ def _end_columns(table: Table, request: _Request, weights: Sequence[str]) -> tup
         if folded(free[0]) in ("id", "index", "edge", "edge_id"):
             free.pop(0)
         if not table.parts[0].is_headerless:
-            logger.warning(
-                "%s: edges are taken to run from %r to %r. If not, give --source and --target.",
-                *(table.label, free[0], free[1]),
+            note(
+                f"{table.label}: edges are taken to run from {free[0]!r} to {free[1]!r}. If "
+                "not, give --source and --target."
             )
     source, target = source or free.pop(0), target or free.pop(0)
     if source == target:
@@ -165,7 +209,7 @@ def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[pa.Arr
     """The ids at both ends, and everything else but the nodes."""
     table = Table(parts, request.options, request.scratch)
     none = np.empty(0, np.int32)
-    weights, unused, batches = tuple(request.weights), (), []
+    weights, unused, batches, origin = tuple(request.weights), (), [], ""
     if table.parts:
         first = table.parts[0]
         third = first.names[2] if first.is_headerless and len(first.names) > 2 else None
@@ -181,6 +225,7 @@ def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[pa.Arr
             and first.names.count(name) == 1
             and table.kind_of(name) == "number"
         )
+        origin = f" from column {ends[0]!r} to {ends[1]!r}"
         columns = [Column(name, "id") for name in ends]
         columns += [Column(name, "number", request.check) for name in real]
         batches = table.load(columns, watch_ids=False)  # The two ends are judged together.
@@ -188,15 +233,45 @@ def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[pa.Arr
     arrays = arrays or [pa.nulls(0, pa.int64())] * 2 + [pa.nulls(0, pa.float64())] * len(weights)
     values = np.column_stack([to_numpy(array) for array in arrays[2:]]) if weights else None
     nodes = pa.nulls(0, pa.int64())
-    return arrays[:2], Edges(nodes, none, none, values, weights, False, unused, table.label)
+    return arrays[:2], Edges(nodes, none, none, values, weights, False, unused, table.label, origin)
+
+
+def _is_surely_edges(table: Table, request: _Request) -> bool:
+    options, has_weights = request.options, set(map(folded, request.weights)) - {"weight"}
+    is_told = request.source or request.target or options.names or options.layout == "edges"
+    # In a wide table, `u` and `v` may be just two of the nodes.
+    is_named = len(table.columns) < 10 and _named_ends(table, None, None, ())
+    return bool(is_told or has_weights or is_named)
 
 
 def _from_parts(parts: Sequence[Part], request: _Request) -> Edges:
+    table, is_declared = (
+        Table(parts, request.options, request.scratch),
+        request.options.layout == "matrix",
+    )
+    if len(table.parts) == 1 and (is_declared or not _is_surely_edges(table, request)):
+        matrix = as_adjacency(table, is_declared, request.weights, request.check)
+        if matrix is not None:
+            return matrix
     ends, edges = _read_columns(parts, request)
+    if isinstance(parts[0], DelimitedPart):
+        _doubt_first_edge(parts[0], request.options)
     edges.nodes, edges.sources, edges.targets = number_nodes(*ends)
-    if parts[0].unit == "line" and (note := suspicious_ids(edges.nodes)):
-        logger.warning("%s: %s.", edges.label, note)
+    if parts[0].unit == "line" and (doubt := suspicious_ids(edges.nodes)):
+        note(f"{edges.label}: {doubt}.")
     return edges
+
+
+def _doubt_first_edge(part: DelimitedPart, options: ReadOptions) -> None:
+    """pandas numbers the columns of a frame that has no names."""
+    rows, delimiter = part.dialect.rows, part.dialect.delimiter
+    if options.header or not part.is_headerless or len(rows) < 2 or delimiter == WHITESPACE:
+        return
+    if rows[0] == list(map(str, range(len(rows[0])))) and (delimiter != "\t" or rows[1][0] != "0"):
+        note(
+            f"{part.label}: the first row counts up, but is taken as an edge. If it is a header, "
+            "give --header yes."
+        )
 
 
 def _from_edge_list(file: File, sample: Sample, request: _Request) -> Edges:
@@ -216,9 +291,9 @@ def _as_declared(edges: Edges, sample: Sample) -> Edges:
     first = sample[0][1].lower()
     edges.symmetric = bool(re.match(r"%\s*(sym|bip)\b|#\s*undirected graph", first))
     if re.match(r"%\s*bip\b", first):
-        logger.warning(
-            "%s is bipartite and numbers each side from 1: its nodes are named left:N and right:N.",
-            edges.label,
+        note(
+            f"{edges.label} is bipartite and numbers each side from 1: its nodes are named "
+            "left:N and right:N."
         )
         ids, (left, right, colon) = edges.nodes.cast(pa.string()), strings(["left", "right", ":"])
         edges.nodes, edges.sources, edges.targets = number_nodes(

@@ -4,7 +4,6 @@ Regular chunks go through Arrow's reader. A chunk with ragged rows or line break
 through Python's, which is slower but can tell the line on which each row starts.
 """
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,6 +17,7 @@ from ...oracles.errors import InputError
 from ..columns import Raw
 from ..files import File
 from ..limits import BATCH_BYTES, MAX_LINE_BYTES
+from ..notes import note
 from ..options import NO_SEPARATOR, WHITESPACE, ReadOptions
 from ..parts import Part
 from ..values.cell_lists import split_on
@@ -25,8 +25,6 @@ from ..values.compute import PADDING, joined, list_parts, matches, pc, trimmed, 
 from .dialect import SPREADSHEET_ERROR, Dialect
 from .lines import CHUNK_BYTES, COMMENT, MAYBE_COMMENT, UNDECODED, Lines, check_decoded, read_lines
 from .quoting import csv, ends_in_quotes, spanning_reader, split_line
-
-logger = logging.getLogger("ksieve")
 
 _TOTALS = re.compile(r"(?:(?:Grand |GRAND )?(?:Totals?|TOTALS?)|Grand total):?")
 _UNCLOSED = "a quote opens and is not closed"
@@ -45,7 +43,7 @@ class DelimitedPart(Part):
         if self.is_headerless and not options.names:
             self.hint = " It seems to have no header: give --names, --header yes or --skip-rows."
         elif any(UNDECODED in name for name in self.names):
-            self.hint = " Its header is not UTF-8: give --encoding."
+            self.hint = " Its header is in another encoding: give --encoding."
         elif not options.names and (len(self.names) == 1 or not dialect.header_is_certain):
             self.hint = " If that is not its header, see --names, --skip-rows and --delimiter."
 
@@ -54,9 +52,12 @@ class DelimitedPart(Part):
         cells = [row[position] for row in self.dialect.rows if position < len(row)]
         return strings(cells)
 
+    def count_rows(self, most: int) -> int:
+        return most if len(self.dialect.rows) >= most else super().count_rows(most)
+
     def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
         while self.dialect.notes:
-            logger.warning(self.dialect.notes.pop(0))
+            note(self.dialect.notes.pop(0))
         named = max((place + 1 for place, name in enumerate(self.names) if name), default=1)
         lenient = allow_short_rows or self.dialect.delimiter == WHITESPACE
         parser = _Parser(self.dialect, {name: self._positions[name] for name in names})
@@ -76,16 +77,16 @@ class DelimitedPart(Part):
 
     def _warn(self, parser: "_Parser") -> None:
         if parser.first_row_like_comment:
-            logger.warning(
-                "%s: line %d is skipped as a comment, though it has the fields of a row. If such "
-                "lines are data, put their first cell in quotes.",
-                *(self.label, parser.first_row_like_comment),
+            note(
+                f"{self.label}: line {parser.first_row_like_comment} is skipped as a comment, "
+                "though it has the fields of a row. If such lines are data, put their first "
+                "cell in quotes."
             )
         if parser.first_short_line:
-            logger.warning(
-                "%s: some rows are short (the first is line %d). The values that they lack are "
-                "taken to be their last.",
-                *(self.label, parser.first_short_line),
+            note(
+                f"{self.label}: some rows are short (the first is line "
+                f"{parser.first_short_line}). The values that they lack are taken to be their "
+                "last."
             )
 
     def _parse(self, parser: "_Parser") -> Iterator[Raw]:

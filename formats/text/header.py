@@ -76,7 +76,11 @@ def _top_of_values(
     top, corner = Top(start, has_header, has_header), rows[start][0]
     if not has_header or habits.has_header:
         return top
-    if not options.header and _recurs(rows[start:]):
+    # The names above a matrix recur too, in its first column.
+    is_matrix = (
+        width > 2 and values == list(range(1, width)) and not any(map(is_value, rows[start]))
+    )
+    if not (options.header or is_matrix) and _recurs(rows[start:]):
         return replace(top, has_header=False)
     if width > 1 or is_column_word(corner):
         return top
@@ -151,6 +155,7 @@ def _find_header(
     def merit(cells: list[str]) -> tuple[int, int]:
         filled, words = sum(map(bool, cells)), sum(map(is_column_word, cells[:3]))
         names_values = any(cells[column] for column in values if column < len(cells))
+        names_values = names_values or (len(cells) == width and _is_index_header(cells))
         lacks_one_name = len(cells) == width - 1 and (expected or words > 0)
         if not (names_values or lacks_one_name) or len(cells) < width - 1 or 2 * filled < width:
             return 0, 0

@@ -12,29 +12,19 @@ import pyarrow as pa
 from ...oracles.arrays import chosen, make_text, mask, text_bytes
 from ...oracles.errors import InputError
 from ..files import File
-from ..limits import MAX_DOCUMENT_BYTES, MAX_LINE_BYTES
+from ..limits import MAX_DOCUMENT_BYTES, MAX_LINE_BYTES, MAX_LINE_VALUES
 from ..options import ReadOptions
 from ..values.compute import matches, pc
+from .decoding import utf8_blocks
 
 CHUNK_BYTES = 2 << 20
 SAMPLE_LINES = 200
+_SEPARATORS = np.isin(np.arange(256), list(b" \t,;|"))
 UNDECODED = "\ufffd"
 
 # "# note" is a comment anywhere. "#tag" may be data, so the reader also looks at its fields.
 COMMENT = r"[ \t]*(?:(?:#+|%+|//)(?:[ \t].*)?|```\w*[ \t]*)"
 MAYBE_COMMENT = r"[ \t]*(?:#|%|//).*"
-
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-
-
-class EncodingError(InputError):
-    """Text that is needed is not in the encoding in which it was read."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +55,9 @@ class Lines:
 
 
 def refuse_encoding(where: str) -> NoReturn:
-    raise EncodingError(
-        f"{where}: the text is not valid in the encoding assumed (UTF-8 unless given). "
-        "Give --encoding, such as cp1252 for a Western Windows file"
+    raise InputError(
+        f"{where}: the text is not valid in the encoding of the lines before it. "
+        "If the file is not damaged, give --encoding"
     )
 
 
@@ -77,47 +67,12 @@ def check_decoded(cells: pa.Array, numbers: np.ndarray, label: str) -> None:
         refuse_encoding(f"{label}, line {numbers[damaged.argmax()]}")
 
 
-def _encoding_of(head: bytes, given: str | None) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
-    if given:
-        return codecs.lookup(given).name
-    even, odd = head[0:400:2], head[1:400:2]
-    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) > 1 and 10 * others.count(0) < len(others):
-            return encoding
-    return "utf-8"
-
-
-def _utf8_blocks(file: File, encoding: str | None, size: int) -> Iterator[bytes]:
-    with file.open_content() as stream:
-        block = stream.read(size)
-        encoding = _encoding_of(block, encoding)
-        if encoding == "utf-8":
-            yield block.removeprefix(codecs.BOM_UTF8)
-            yield from iter(lambda: stream.read(size), b"")
-            return
-        # Bad bytes become lone surrogates, which are not valid UTF-8 either.
-        errors = "strict" if encoding.startswith("utf") else "surrogateescape"
-        decoder = codecs.getincrementaldecoder(encoding)(errors)
-        try:
-            while block:
-                yield decoder.decode(block).encode(errors="surrogatepass")
-                block = stream.read(size)
-            yield decoder.decode(b"", final=True).encode(errors="surrogatepass")
-        except UnicodeError:
-            raise EncodingError(
-                f"{file.label} is cut short, or is not {encoding} text (see --encoding)"
-            ) from None
-
-
 def read_lines(
     file: File, options: ReadOptions, first_line: int = 1, size: int = 0
 ) -> Iterator[Lines]:
     """The lines from `first_line` on, in chunks of about `size` bytes."""
     number, rest, after_return = 1, bytearray(), False
-    blocks = _utf8_blocks(file, options.encoding, size or CHUNK_BYTES)
+    blocks = utf8_blocks(file, options, size or CHUNK_BYTES)
     while (block := next(blocks, None)) is not None or rest:
         if block is None:
             block, after_return = b"\n", False
@@ -138,9 +93,24 @@ def read_lines(
             rest += block
             continue
         lines, rest = _as_lines(b"".join([rest, block[:end]]), number), bytearray(block[end:])
+        _check_values(lines, file.label)
         number += len(lines)
         if number > first_line:
             yield lines.select(lines.numbers >= first_line)
+
+
+def _check_values(lines: Lines, label: str) -> None:
+    """Only the first line of a chunk can be long enough to hold too many."""
+    offsets, data = text_bytes(lines.text)
+    if offsets[1] > MAX_LINE_VALUES:
+        is_separator = _SEPARATORS[data[: offsets[1]]]
+        # Spaces after a comma start no further value.
+        is_separator[1:] &= ~(is_separator[:-1] & (data[1 : offsets[1]] == ord(" ")))
+        if np.count_nonzero(is_separator) > MAX_LINE_VALUES:
+            raise InputError(
+                f"{label}, line {lines.numbers[0]}: the line has more words or values than the "
+                f"limit of {MAX_LINE_VALUES:,}"
+            )
 
 
 def _as_lines(data: bytes, number: int) -> Lines:
@@ -181,7 +151,7 @@ def sample_lines(file: File, options: ReadOptions) -> list[tuple[int, str]]:
 def _checked_as_text(sample: list[tuple[int, str]], label: str) -> list[tuple[int, str]]:
     start = "\n".join(line[:2000] for _, line in sample)[:4000]
     if len(re.findall("[\0-\x08\x0e-\x19]", start)) > max(2, len(start) // 25):
-        raise InputError(f"{label} is not text, Parquet, Arrow or .npy")
+        raise InputError(f"{label} is neither text nor a binary format that ksieve reads")
     if re.match(r"\s*<(!doctype html|html)", start, re.IGNORECASE):
         raise InputError(f"{label} is a web page, not data. Did its download fail?")
     if start.startswith("version https://git-lfs"):
@@ -192,7 +162,7 @@ def _checked_as_text(sample: list[tuple[int, str]], label: str) -> list[tuple[in
 def read_document(file: File, options: ReadOptions) -> str:
     """The whole text, for formats that cannot be streamed."""
     data = bytearray()
-    for block in _utf8_blocks(file, options.encoding, CHUNK_BYTES):
+    for block in utf8_blocks(file, options, CHUNK_BYTES):
         data += block
         if len(data) > MAX_DOCUMENT_BYTES:
             raise InputError(

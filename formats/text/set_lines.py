@@ -1,15 +1,16 @@
 """Text with one set a line."""
 
-import logging
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from ...oracles.arrays import chosen
+from ...oracles.arrays import chosen, strings
 from ..columns import Raw, folded
 from ..files import File
+from ..notes import note
 from ..options import WHITESPACE, ReadOptions
 from ..parts import Part
 from ..values.compute import matches
@@ -17,37 +18,72 @@ from .dialect import Dialect
 from .header import is_column_word, is_value
 from .lines import COMMENT, check_decoded, read_lines
 
-logger = logging.getLogger("ksieve")
-
 _HEADINGS = ("items", "item", "sets", "set", "tags", "basket", "baskets")
+_BITS = {"0", "1", "0.0", "1.0", "true", "false"}
+# A number, a list or a phrase.
+_COMPOUND = re.compile(r"^[-+.\d]+$|[\s,;|\[({]")
 
 
 def is_table(dialect: Dialect, options: ReadOptions) -> bool:
     """Whether a file that was expected to hold bare sets plainly has named columns."""
     if len(options.names) > 1:
         return True
-    if dialect.header_line is None or len(dialect.names) < 2:
+    if not _is_even(dialect):
         return False
-    even = sum(len(row) == len(dialect.names) for row in dialect.rows) >= 0.9 * len(dialect.rows)
-    if not even or any(map(is_value, dialect.names)):
+    if options.layout == "matrix" or _is_of_bits(dialect):
+        return True
+    if dialect.header_line is None or any(map(is_value, dialect.names)):
         return False
     if dialect.delimiter == WHITESPACE and not dialect.header_is_certain:
         return False
-    return options.header == "yes" or any(
-        is_column_word(name) or folded(name) in _HEADINGS for name in dialect.names
+    is_named = any(is_column_word(name) or folded(name) in _HEADINGS for name in dialect.names)
+    return options.header == "yes" or is_named or _is_unlike_the_rest(dialect)
+
+
+def _is_even(dialect: Dialect) -> bool:
+    fitting = sum(len(row) == len(dialect.names) for row in dialect.rows)
+    return len(dialect.names) > 1 and fitting >= 0.9 * len(dialect.rows)
+
+
+def _is_of_bits(dialect: Dialect) -> bool:
+    """As a set, a row of three or more would repeat an item. A first column may name the rows."""
+    rows = [row[1:] if row[0].lower() not in _BITS else row for row in dialect.rows]
+    return bool(rows) and all(
+        len(row) > 2 and _BITS.issuperset(map(str.lower, row)) for row in rows
     )
+
+
+def _is_unlike_the_rest(dialect: Dialect) -> bool:
+    """Whether the first line's words never recur, and either look or behave unlike the others."""
+    counts = Counter(cell for row in dialect.rows for cell in set(row))
+    if not dialect.rows or any(name in counts for name in dialect.names):
+        return False
+    for place, name in enumerate(dialect.names):
+        below = [row[place] for row in dialect.rows if place < len(row)]
+        if not _COMPOUND.search(name) and 2 * sum(
+            bool(_COMPOUND.search(cell)) for cell in below
+        ) > len(below):
+            return True
+    sharing = sum(any(counts[cell] > 1 for cell in row) for row in dialect.rows)
+    return len(dialect.rows) > 2 and sharing >= 0.8 * len(dialect.rows)
 
 
 class SetLinesPart(Part):
     unit = "line"
 
-    def __init__(self, file: File, options: ReadOptions, sample: Sequence[tuple[int, str]]) -> None:
+    def __init__(
+        self,
+        file: File,
+        options: ReadOptions,
+        sample: Sequence[tuple[int, str]],
+        dialect: Dialect | None,
+    ) -> None:
         self.file, self.label, self._file, self._options = file, file.label, file, options
         self.hint = " It is read as one set a line."
         sample = [entry for entry in sample if not re.fullmatch(COMMENT, entry[1])]
         self.names = ["items"] if sample else []
         self._first_line = sample[0][0] if sample else 1
-        self._warned = False
+        self._sample, self._warned = sample, False
         digits = [bool(re.fullmatch(r"[-\d\s,;|]+", line)) for _, line in sample]
         self._of_numbers = len(digits) > 2 and all(
             found or line.startswith("#") for found, (_, line) in zip(digits, sample, strict=True)
@@ -58,13 +94,27 @@ class SetLinesPart(Part):
             if options.header == "yes" or heading or above_numbers:
                 self._first_line += 1
                 if not options.header:
-                    logger.warning(
-                        "%s: line %d is taken as a header. If it is a set, give --header no.",
-                        *(self.label, sample[0][0]),
+                    note(
+                        f"{self.label}: line {sample[0][0]} is taken as a header. If it is a "
+                        "set, give --header no."
                     )
+            elif dialect:
+                self._doubt_first_line(dialect, sample[0][0])
+
+    def _doubt_first_line(self, dialect: Dialect, number: int) -> None:
+        """Sets of one size may be a table whose header looks like any other row."""
+        rows = dialect.rows if dialect.header_line is None else [dialect.names, *dialect.rows]
+        if len(rows) > 1 and _is_even(dialect):
+            is_new = not any(set(rows[0]).intersection(row) for row in rows[1:])
+            counts_up = rows[0] == list(map(str, range(len(rows[0]))))
+            if counts_up or (is_new and not any(map(is_value, rows[0]))):
+                note(
+                    f"{self.label}: line {number} is taken as a set. If it is a header, give "
+                    "--header yes."
+                )
 
     def sample(self, name: str) -> pa.Array:
-        return pa.nulls(0, pa.list_(pa.string()))
+        return strings([line for number, line in self._sample if number >= self._first_line])
 
     def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
         comment = r"[ \t]*#.*" if self._of_numbers else COMMENT
@@ -87,8 +137,7 @@ class SetLinesPart(Part):
     def _warn_of_blank(self, blank: int | None, numbers: np.ndarray) -> None:
         if blank is not None and blank < numbers[-1] and not self._warned:
             self._warned = True
-            logger.warning(
-                "%s: blank lines (the first is line %d) are skipped and get no row number. "
-                "Write [] for an empty set.",
-                *(self.label, blank),
+            note(
+                f"{self.label}: blank lines (the first is line {blank}) are skipped and get no "
+                "row number. Write [] for an empty set."
             )

@@ -11,7 +11,7 @@ from ...oracles.errors import InputError
 from ..columns import Raw
 from ..files import File
 from ..limits import rows_per_batch
-from ..parts import Part, pandas_index_names
+from ..parts import SAMPLE_ROWS, Part, pandas_index_names
 from ..values.compute import from_python, joined, make_list
 
 _PLAIN_NUMBERS = [np.dtype(code) for code in "?bBhHiIqQefd"]
@@ -21,9 +21,19 @@ def is_scipy_sparse(source: object) -> bool:
     return hasattr(source, "tocsr") and hasattr(source, "nnz")
 
 
+def rows_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Models give each row's vector as a batch of one, or as a map of 1 by 1."""
+    inner = [size for size in shape[1:] if size != 1]
+    return (shape[0], *(inner or [1])) if len(shape) > 2 and len(inner) < 2 else shape
+
+
+def as_rows(array: np.ndarray) -> np.ndarray:
+    return array.reshape(rows_shape(array.shape))
+
+
 def matrix_column(matrix: np.ndarray) -> pa.Array:
     dtype = np.float64 if matrix.dtype == np.longdouble else matrix.dtype.newbyteorder("=")
-    values = _column(np.ascontiguousarray(matrix, dtype).reshape(-1))
+    values = column_of(np.ascontiguousarray(matrix, dtype).reshape(-1))
     return pa.FixedSizeListArray.from_arrays(values, matrix.shape[1])
 
 
@@ -47,13 +57,14 @@ def _sparse_column(matrix: Any, label: str) -> pa.Array:
     return pa.StructArray.from_arrays(lists, ["indices", "values"])
 
 
-def _column(values: Any) -> Any:
+def column_of(values: Any) -> Any:
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
     if is_scipy_sparse(values):
         return _sparse_column(values, "a sparse column")
     if isinstance(values, np.ma.MaskedArray):
         return from_python(values.tolist())
+    values = as_rows(values) if isinstance(values, np.ndarray) else values
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1]:
         return matrix_column(values)
     if type(values) is np.ndarray and values.ndim == 1 and values.dtype in _PLAIN_NUMBERS:
@@ -69,15 +80,18 @@ def _column(values: Any) -> Any:
 
 
 def _in_order(value: Any) -> Any:
-    """A set's own order changes from run to run."""
+    """A set's own order changes from run to run. A tensor is its numbers."""
+    if hasattr(value, "__array__") and len(getattr(value, "shape", ())) > 0:
+        value = np.asarray(value)
+        return value.reshape(-1) if value.ndim > 1 and value.size in value.shape else value
     return sorted(value, key=repr) if isinstance(value, set | frozenset) else value
 
 
 def _from_pandas(frame: Any) -> tuple[pa.Table, list[str]]:
     names = [str(name) for name in frame.columns]
-    arrays = [_column(frame.iloc[:, position]) for position in range(len(names))]
+    arrays = [column_of(frame.iloc[:, position]) for position in range(len(names))]
     indexes = [name for name in frame.index.names if name is not None and str(name) not in names]
-    arrays += [_column(frame.index.get_level_values(name)) for name in indexes]
+    arrays += [column_of(frame.index.get_level_values(name)) for name in indexes]
     indexes = [str(name) for name in indexes]
     return pa.table(arrays, names=names + indexes), indexes
 
@@ -86,11 +100,11 @@ def _from_rows(rows: list[Any]) -> pa.Table:
     rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
     if all(isinstance(row, Mapping) for row in rows):
         keys = dict.fromkeys(key for row in rows for key in row)
-        return pa.table({str(key): _column([row.get(key) for row in rows]) for key in keys})
+        return pa.table({str(key): column_of([row.get(key) for row in rows]) for key in keys})
     if all(row is None or isinstance(row, list | tuple | set | frozenset | range) for row in rows):
-        return pa.table({"items": _column([list(_in_order(row or ())) for row in rows])})
-    if all(isinstance(row, np.ndarray | list) for row in rows):
-        return pa.table({"items": _column(rows)})
+        return pa.table({"items": column_of([list(_in_order(row or ())) for row in rows])})
+    if all(isinstance(row, list) or np.ndim(row) for row in rows):
+        return pa.table({"items": column_of(rows)})
     raise TypeError("its rows must be all dicts, or all lists or sets")
 
 
@@ -100,13 +114,17 @@ def _as_table(source: Any, label: str) -> pa.Table:
     if is_scipy_sparse(source):
         return pa.table({"vector": _sparse_column(source, label)})
     if isinstance(source, np.ndarray) and source.dtype.names:
-        return pa.table({name: _column(source[name]) for name in source.dtype.names})
+        return pa.table({name: column_of(source[name]) for name in source.dtype.names})
     if isinstance(source, np.ndarray) and (source.dtype != object or source.ndim > 1):
-        if source.ndim not in (1, 2) or source.dtype.kind == "c" or 0 in source.shape[1:]:
+        if (
+            (source := as_rows(source)).ndim not in (1, 2)
+            or source.dtype.kind == "c"
+            or 0 in source.shape[1:]
+        ):
             raise TypeError(f"it has shape {source.shape} and type {source.dtype}")
-        return pa.table({"vector": _column(source[:, None] if source.ndim == 1 else source)})
+        return pa.table({"vector": column_of(source[:, None] if source.ndim == 1 else source)})
     if isinstance(source, Mapping):
-        return pa.table({str(name): _column(values) for name, values in source.items()})
+        return pa.table({str(name): column_of(values) for name, values in source.items()})
     if hasattr(source, "columns") and (to_arrow := getattr(source, "to_arrow", None)):
         return to_arrow()
     if isinstance(source, pa.RecordBatch | pa.RecordBatchReader):
@@ -115,7 +133,7 @@ def _as_table(source: Any, label: str) -> pa.Table:
         return pa.table({"items": source})
     if hasattr(source, "__arrow_c_stream__") and not hasattr(source, "dtype"):
         return pa.table(source)
-    if hasattr(source, "__array__") and len(getattr(source, "shape", ())) == 2:
+    if hasattr(source, "__array__") and len(getattr(source, "shape", ())) >= 2:
         return _as_table(np.asarray(source), label)
     if hasattr(source, "is_directed"):
         raise TypeError("it is a graph")
@@ -138,10 +156,10 @@ class MemoryPart(Part):
         except (TypeError, ValueError, RecursionError, pa.ArrowException) as error:
             kind = "" if file else f" ({type(source).__name__})"
             raise InputError(f"{label}{kind} cannot be read as a table: {error}") from None
-        self.names = self.table.column_names
+        self.names, self.is_from_dict = self.table.column_names, isinstance(source, Mapping)
 
     def sample(self, name: str) -> pa.Array:
-        return self.table[name].slice(0, 200).combine_chunks()
+        return self.table[name].slice(0, SAMPLE_ROWS).combine_chunks()
 
     def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
         table = self.table.select(list(names))

@@ -11,9 +11,9 @@ from numpy.lib import format as npy_format
 from ...oracles.errors import InputError
 from ..columns import Raw
 from ..files import File
-from ..limits import MAX_DIMENSIONS, rows_per_batch
+from ..limits import BATCH_ROWS, MAX_DIMENSIONS, rows_per_batch
 from ..parts import SeekablePart
-from .memory import matrix_column
+from .memory import matrix_column, rows_shape
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,18 @@ class MatrixRows:
     by_columns: bool
     start: int = 0
     rows: int = 0
+    batch_rows: int = BATCH_ROWS
+
+    def narrowed(self, names: Sequence[str], batch_rows: int) -> "MatrixRows":
+        return replace(self, batch_rows=batch_rows)
 
     def batches(self) -> Iterator[Raw]:
         self.file.check_unchanged()
+        for done in range(0, self.rows, self.batch_rows):
+            rows = min(self.batch_rows, self.rows - done)
+            yield replace(self, start=self.start + done, rows=rows)._read()
+
+    def _read(self) -> Raw:
         (height, width), size = self.shape, self.dtype.itemsize
         if self.by_columns:
             runs = [(column * height + self.start, self.rows) for column in range(width)]
@@ -40,7 +49,7 @@ class MatrixRows:
                 blocks.append(stream.read(count * size))
         values = np.frombuffer(b"".join(blocks), self.dtype)
         matrix = values.reshape((self.rows, width), order="F" if self.by_columns else "C")
-        yield Raw({"vector": matrix_column(matrix)}, np.arange(self.start, self.start + self.rows))
+        return Raw({"vector": matrix_column(matrix)}, np.arange(self.start, self.start + self.rows))
 
 
 class NpyPart(SeekablePart):
@@ -57,6 +66,7 @@ class NpyPart(SeekablePart):
             except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
                 raise OSError(error) from None
             offset = stream.tell()
+        shape = rows_shape(shape)
         if dtype.kind not in "biuf" or len(shape) not in (1, 2):
             raise InputError(
                 f"{file.label} holds an array of {dtype} with shape {shape}, "
@@ -69,6 +79,14 @@ class NpyPart(SeekablePart):
             raise InputError(f"{file.label} is cut short: it should hold {height:,} rows")
         self._all = MatrixRows(file, offset, (height, width), dtype, by_columns)
         self.schema = pa.schema([("vector", matrix_column(np.empty((0, width), dtype)).type)])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._all.shape
+
+    def load(self) -> np.ndarray:
+        with self._all.file.open() as stream:
+            return np.load(stream)
 
     def pieces(self, names: Sequence[str]) -> list[MatrixRows]:
         height, width = self._all.shape

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -53,6 +53,9 @@ class RowGroup:
                 f"{self.file.label} is damaged: row group {self.index} holds {done:,} rows, "
                 f"not {self.rows:,}"
             )
+
+    def narrowed(self, names: Sequence[str], batch_rows: int) -> "RowGroup":
+        return replace(self, names=tuple(names), batch_rows=min(batch_rows, self.batch_rows))
 
     def _decode(self) -> Iterator[pa.RecordBatch]:
         with self.file.open(native=True) as stream:

@@ -21,7 +21,27 @@ _TO_SPACES = bytes.maketrans(b",;|[]", b"     ")
 _QUOTED = r""""(?:[^"\\]|\\.|"")*+"|'(?:[^'\\]|\\.)*+'"""
 _NULL_WORDS = ("null", "NULL", "None", "nan", "NaN")
 
+# As Python prints the scalars and arrays of NumPy, torch and Spark.
+_WRAPPERS = (
+    (r"\bnp\.(True|False)_", r"\1"),
+    (r"\b(?:np|numpy)\.\w+\(('[^']*'|[^()\[\]]*)\)", r"\1"),
+    (r"\btensor\(([^()\[\],]*)(?:,[^()]*)?\)", r"\1"),
+    (
+        r"(?s)^\s*(?:\w+\.)*(?i:array|tensor|frozenset|DenseVector)\(\s*([\[{].*[\]}])[^\[\]{}]*\)\s*$",
+        r"\1",
+    ),
+)
+_TUPLE = rf"\((?:{_QUOTED}|[^()])*+\)"
+
 Parts = tuple[np.ndarray, pa.Array]
+
+
+def without_wrappers(cells: pa.Array) -> pa.Array:
+    data = text_bytes(cells)[1]
+    if ord("(") in data or ord("_") in data:
+        for pattern, inner in _WRAPPERS:
+            cells = pc.replace_substring_regex(cells, pattern, inner)
+    return cells
 
 
 def choose_separator(cells: pa.Array) -> tuple[str | None, bool]:
@@ -88,10 +108,15 @@ def split_items(cells: pa.Array, separator: str | None, given: bool, faults: Fau
 
 def _in_brackets(cell: str) -> list[str] | None:
     inner = "" if cell == "set()" else cell[1:-1].strip()
+    if cell.startswith("(") and not re.fullmatch(_TUPLE, cell) and "((" not in cell[:2]:
+        inner = cell  # Bare tuples: (0, 1), (1, 2)
     bare = re.sub(_QUOTED, "", inner)
     # NumPy prints a long array with "..." in place of most of it.
     if re.search(r"[\[\]{}]|(?:^|[\s,])\.\.\.(?:$|[\s,])", bare):
         return None
+    if re.search(r"(?:^|[\s,])\([^()]*\(", bare):
+        return None
+    bare = re.sub(_TUPLE, "", bare)
     separator = next((mark for mark in ",;|" if mark in bare), WHITESPACE)
     return _tokens(inner, separator, in_brackets=True)
 
@@ -99,11 +124,14 @@ def _in_brackets(cell: str) -> list[str] | None:
 def _tokens(text: str, separator: str, in_brackets: bool = False) -> list[str]:
     between = r"\s" if separator == WHITESPACE else re.escape(separator)
     quoted = _QUOTED if in_brackets else '"(?:[^"]|"")*+"'
-    items = []
-    for string, word in re.findall(
-        rf"({quoted})(?= *+(?:{between}|$)|\s)|([^\s{between}][^{between}]*)", text
+    items, group = [], f"{_TUPLE}|" if in_brackets and "(" in text else ""
+    bare = rf"(?:{group}[^\s{between}])(?:{group}[^{between}])*+"
+    for string, word in map(
+        re.Match.groups, re.finditer(rf"({quoted})(?= *+(?:{between}|$)|\s)|({bare})", text)
     ):
-        if string:
+        if word and group and re.fullmatch(_TUPLE, word.strip()):  # One item, however it is spaced.
+            items.append(f"({', '.join(_tokens(word.strip()[1:-1], ',', True))})")
+        elif string:
             items.append(_unquoted(string) if in_brackets else string[1:-1].replace('""', '"'))
         elif not (in_brackets and word.strip() in _NULL_WORDS):
             items.append(word.strip())

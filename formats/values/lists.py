@@ -8,7 +8,14 @@ import pyarrow as pa
 from ...oracles.arrays import chosen, strings, to_arrow, to_numpy
 from ..limits import MAX_DIMENSIONS
 from ..options import WHITESPACE
-from .cell_lists import Parts, choose_separator, split_integers, split_items, split_numbers
+from .cell_lists import (
+    Parts,
+    choose_separator,
+    split_integers,
+    split_items,
+    split_numbers,
+    without_wrappers,
+)
 from .compute import (
     is_bytes,
     is_list,
@@ -60,7 +67,9 @@ class Items(Ids):
         if is_bytes(array.type):
             array = self._spell_bytes(array, is_uuid=False)
         if types.is_string(array.type):
-            offsets, items = self._split(trimmed(array.fill_null(strings([""])[0])), faults)
+            offsets, items = self._split(
+                without_wrappers(trimmed(array.fill_null(strings([""])[0]))), faults
+            )
             items = self._as_integers(items)
         else:
             offsets, items = list_parts(array) if is_list(array.type) else _one_a_row(array)
@@ -121,7 +130,7 @@ class Vectors(Numbers):
     length: int = 0
 
     def convert(self, array: pa.Array, untyped: bool, faults: Faults) -> pa.Array:
-        offsets, values = self._parts(array, faults)
+        offsets, values = self.parts(array, faults)
         lengths = np.diff(offsets)
         if not self.length and lengths.any():
             seen, first, counts = np.unique(lengths[lengths > 0], True, return_counts=True)
@@ -151,20 +160,24 @@ class Vectors(Numbers):
         source = plain_type(source)
         return super().must_see_values(source.value_type if is_list(source) else source)
 
-    def _parts(self, array: pa.Array, faults: Faults) -> Parts:
+    def parts(self, array: pa.Array, faults: Faults) -> Parts:
         array = _unwrapped(decoded(array, faults))
         if types.is_string(array.type):
-            return split_numbers(array, self.options.list_separator)
+            return split_numbers(without_wrappers(array), self.options.list_separator)
         if types.is_struct(array.type) and is_sparse(array.type):
             indices = pc.struct_field(array, "indices")
             faults.add(~nulls(indices), "the vector is sparse, where a dense one is needed")
             array = pc.struct_field(array, "values")
-        if is_number(array.type) or types.is_null(array.type):
+        if is_number(array.type) or array.type in (pa.null(), pa.bool_()):
             return _one_a_row(array)
         if not is_list(array.type):
             faults.refuse(array.type, "vectors")
         offsets, values = list_parts(array)
-        return offsets, _unwrapped(values)
+        values = _unwrapped(values)
+        if is_list(values.type) and (np.diff(offsets) <= 1).all():  # As a batch of one.
+            inner, values = list_parts(values)
+            return inner[offsets], values
+        return offsets, values
 
 
 @dataclass
@@ -176,10 +189,10 @@ class SparseVectors(Vectors):
             offsets, entries = list_parts(array.cast(pa.list_(entry)))
             indices, values = entries.flatten()
         elif is_sparse(array.type):
-            offsets, values = self._parts(pc.struct_field(array, "values"), faults)
+            offsets, values = self.parts(pc.struct_field(array, "values"), faults)
             indices = _indices_of(pc.struct_field(array, "indices"), offsets, faults)
         else:
-            offsets, values = self._parts(array, faults)
+            offsets, values = self.parts(array, faults)
             indices = to_arrow(_positions(offsets))
         faults.add(nulls(array), "the vector is missing")
         if not types.is_integer(indices.type):

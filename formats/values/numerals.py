@@ -20,6 +20,8 @@ PLAIN_NUMBER = rf"[+-]?(?:\d+\.?\d*|\.\d+){_EXPONENT}"
 POINT_NUMBER = rf"{PLAIN_NUMBER}|[+-]?[1-9]\d{{0,2}}(?:(?:,\d\d)*(?:[, ']\d{{3}})+)(?:\.\d*)?"
 COMMA_NUMBER = rf"[+-]?(?:(?:\d+,?\d*|,\d+){_EXPONENT}|[1-9]\d{{0,2}}(?:[. ']\d{{3}})+(?:,\d*)?)"
 
+TRUTH = r"(?i:true|false)"
+
 _CHECKS = {
     "finite": (lambda x: np.isfinite(x), ""),
     "positive": (lambda x: x > 0, "is not positive"),
@@ -93,6 +95,9 @@ class Numbers(Converter):
         if (numbers := self._parse_plain(text)) is not None:
             return numbers
 
+        if (matches(text, TRUTH) | missing).all():
+            return pc.ascii_lower(text).cast(pa.bool_()).cast(pa.float64())
+
         text = self._without_currency(_in_ascii(text))
         as_point, as_comma = matches(text, POINT_NUMBER), matches(text, COMMA_NUMBER)
         self._learn_decimal(text, as_point, as_comma, faults)
@@ -147,6 +152,17 @@ class Numbers(Converter):
                 f"{faults.place(first)}: in {shown(text[first].as_py())}, the comma may mark "
                 "decimals or thousands. Give --decimal ',' or --decimal '.'"
             )
+
+
+class Decimals(Numbers):
+    """For numbers that meet a threshold. A float32 counts as the decimal that it was made of."""
+
+    def floats(self, array: pa.Array, faults: Faults) -> pa.Array:
+        array = plain(array)
+        if array.type not in (pa.float32(), pa.float16()):
+            return super().floats(array, faults)
+        distinct, places = np.unique(to_numpy(array), return_inverse=True)
+        return to_arrow(distinct.astype(str).astype(np.float64)[places], nulls(array))
 
 
 def _in_ascii(text: pa.Array) -> pa.Array:

@@ -12,9 +12,10 @@ from typing import Any
 
 import click
 
+from ...formats.notes import taking_notes
 from ...formats.options import ReadOptions
 from ...oracles.errors import InputError
-from ..compare.bench import Bench, each_warning_once
+from ..compare.bench import Bench
 from ..compare.comparison import Comparison, Row, row_of
 from ..launch import launcher_for
 from ..objectives.base import Context
@@ -103,13 +104,15 @@ def _print(objective: str, inputs: tuple[str, ...], as_json: bool, **options: An
     if click.get_current_context().obj:
         raise InputError("compare runs in this process, so it takes no Beam options")
     # Whatever a library or a user's objective prints goes to standard error.
-    with redirect_stdout(sys.stderr), each_warning_once():
-        comparison = _compare(objective, list(inputs), options)
+    with redirect_stdout(sys.stderr), taking_notes() as notes:
+        comparison = _compare(objective, list(inputs), options, notes)
     text = comparison.to_json() if as_json else str(comparison)
     click.echo(text.encode(errors="backslashreplace"))
 
 
-def _compare(objective: str, inputs: list[str], options: Mapping[str, Any]) -> Comparison:
+def _compare(
+    objective: str, inputs: list[str], options: Mapping[str, Any], notes: list[str]
+) -> Comparison:
     groups = Common, ReadOptions, _Trials, _Running
     chosen, common, reading, trials, running = build_with(objective, groups, options)
     launch = Launch(**vars(running))
@@ -124,8 +127,8 @@ def _compare(objective: str, inputs: list[str], options: Mapping[str, Any]) -> C
             bench.check(method, budget)
         bench.load(launcher)
         rows, scored_on = _run(bench, trials, common.seed, measures=bool(launch.output))
-        files = BadRows(context).files(launch.output)
-    comparison = Comparison(chosen.title, rows, scored_on)
+        files = BadRows(context).files(launch.output, bench.elements)
+    comparison = Comparison(chosen.title, rows, scored_on, [*filter(None, [bench.read]), *notes])
     if launch.output:
         files["compare.parquet"] = parquet_bytes(comparison.to_arrow())
         files["report.html"] = comparison.to_html(_settings(inputs, options)).encode()

@@ -1,16 +1,13 @@
 """Runs many selections on one reading of the input, which it holds in memory."""
 
-import logging
 import time
 import tracemalloc
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ...algorithms.base import MOST_HELD_BYTES, InMemory
 from ...constraints.constraint import Constraint
-from ...engine.log_filters import muted
 from ...engine.loop import run_in_process
 from ...engine.monitor import Monitor
 from ...engine.problem import Problem
@@ -66,6 +63,15 @@ class Bench:
         self._title, self._elements = objective.title, objective.prepare(data, context)
         self._shuffled: tuple[int, Elements] | None = None
 
+    @property
+    def read(self) -> str | None:
+        return self._elements.read
+
+    @property
+    def elements(self) -> int:
+        """After `load`."""
+        return sum(shard.rows for shard in self._elements.shards)
+
     def check(self, method: Method, budget: float | None) -> None:
         """Refuses a trial that could not run. It need not wait for `load`."""
         self._job(self._elements, method, budget, 0)
@@ -116,14 +122,15 @@ class Bench:
         """Without the scorer's steps."""
         common, goal = replace(self._context.common, seed=seed), replace(self._goal, budget=budget)
         job = selection_job(elements, replace(self._context, common=common, goal=goal), method)
-        return replace(job, steps=job.steps[: len(job.steps) - len(elements.scorer.steps())])
+        last = len(elements.scorer.steps()) + bool(elements.find_rows)
+        return replace(job, steps=job.steps[: len(job.steps) - last])
 
     def _ordered(self, method: Method, seed: int) -> Elements:
         if not method.shuffle:
             return self._elements
         if self._shuffled is None or self._shuffled[0] != seed:
             scratch = self._context.scratch.child(f"order{seed}")
-            self._shuffled = seed, self._held(shuffled(self._elements, scratch), seed)
+            self._shuffled = seed, self._held(shuffled(self._elements, scratch, seed), seed)
             scratch.remove()
         return self._shuffled[1]
 
@@ -154,15 +161,3 @@ class Bench:
         if job_state.error is not None:
             raise InputError(job_state.error)
         return job_state
-
-
-def each_warning_once() -> AbstractContextManager[None]:
-    """Every trial would repeat what the scorer has to say."""
-    said = set()
-
-    def is_known(record: logging.LogRecord) -> bool:
-        known = record.getMessage() in said
-        said.add(record.getMessage())
-        return known
-
-    return muted(is_known, "ksieve")

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ...formats.lookups import RESULT_FORMAT
 from ..output.charts import legend, line_chart
 from ..output.page import heading, note, page, settings_section, table
-from ..result import plain_number, show_number
+from ..result import plain_number, printable, show_number
 from .bench import Trial
 
 _NUMBER, _COUNT = pa.float64(), pa.int64()
@@ -70,6 +70,7 @@ class Comparison:
     objective: str
     rows: Sequence[Row]
     scored_on: str | None
+    notes: Sequence[str] = ()
 
     def to_arrow(self) -> pa.Table:
         columns = {
@@ -80,8 +81,8 @@ class Comparison:
 
     def to_json(self) -> str:
         runs = [{name: row[name] for name in row if name not in _MEASURED} for row in self.rows]
-        content = {"format": RESULT_FORMAT, "objective": self.objective, "runs": runs}
-        return json.dumps(content, allow_nan=False)
+        content = {"format": RESULT_FORMAT, "objective": self.objective, "notes": self.notes}
+        return json.dumps(content | {"runs": runs}, allow_nan=False)
 
     def __str__(self) -> str:
         padded = []
@@ -149,7 +150,8 @@ class Comparison:
     def _notes(self) -> list[str]:
         repeats = len(self.rows) // len(self._means)
         means = f"Means of {repeats} repeats; spread is the standard deviation of the value."
-        return [means] * (repeats > 1) + [f"All scored on {self.scored_on}."] * bool(self.scored_on)
+        scored = [f"All scored on {self.scored_on}."] * bool(self.scored_on)
+        return [*[means] * (repeats > 1), *scored, *map(printable, self.notes)]
 
     def _chart(self, names: Sequence[str], column: str) -> str:
         own = [[row for row in self._means if row["algorithm"] == name] for name in names]

@@ -105,7 +105,7 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
             measured = replace(measured, bound=bound, is_sure=oracle.has_all_rows)
         if oracle.has_all_rows:
             return replace(job_state, carry=measured)
-        return replace(job_state, carry=replace(measured, sample=oracle.size), guarantee=None)
+        return replace(job_state, carry=replace(measured, sample=oracle.size))
 
     def score(self, job_state: JobState) -> Score:
         oracle = job_state.problem.oracle
@@ -142,7 +142,7 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
             f"all {coverage.rows:,} rows",
             None if measured.random is None else measured.random * unit,
             tuple(notes),
-            measured.sample,
+            f"the sample of {measured.sample:,} rows" if measured.sample else None,
         )
         sample = oracle.survey.first(len(oracle.survey.sample))
         about = oracle.survey.sample.keys, oracle.survey.points, sample

@@ -22,6 +22,7 @@ from ..keywords import naming_keywords
 from ..options import coerce_fields
 from ..result import Portrait
 from ..settings import Common, Goal
+from .repeated_ids import FindRows
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Context:
 
 def attribute_columns(context: Context) -> list[Column]:
     """What every element of a table may have: its costs, then the columns to keep."""
-    costs = [Column(name, "number", "positive") for name in context.common.cost]
+    costs = [Column(name, "decimal", "positive") for name in context.common.cost]
     return [*costs, *(Column(name, "any") for name in context.kept)]
 
 
@@ -61,7 +62,7 @@ def attribute_columns(context: Context) -> list[Column]:
 class Score:
     """A selection's worth in the user's units. `gains` has the included picks first.
 
-    sample: the number of rows that the picks were chosen on, if those were not all.
+    sample: what the picks were chosen on, if that was a sample.
     weights, assignments: how many rows each pick stands for, and each row's pick.
     """
 
@@ -73,7 +74,7 @@ class Score:
     scored_on: str | None = None
     random_value: float | None = None
     notes: tuple[str, ...] = ()
-    sample: int | None = None
+    sample: str | None = None
     weights: np.ndarray | None = None
     assignments: pa.Table | None = None
     portrait: Portrait | None = None
@@ -116,12 +117,20 @@ class Elements:
     #: Runs in the launcher once the job has succeeded, while the scratch folder is still there.
     after_job: Callable[[], None] | None = None
     auto: AutoSteps | None = None
+    #: For the result: what was taken as the ids and the payload.
+    read: str | None = None
+    #: The format brings costs of its own, though the user named none.
+    has_costs: bool = False
+    #: Only where ids are the user's, and so may repeat.
+    find_rows: FindRows | None = None
 
 
 class Objective(ABC):
     """Subclasses are frozen dataclasses of options. Their docstring is their `--help`."""
 
     name: ClassVar[str]
+    #: The values of `--layout` that mean something to it.
+    layouts: ClassVar[tuple[str, ...]] = ()
 
     @naming_keywords()
     def __post_init__(self) -> None:
@@ -137,6 +146,11 @@ class Objective(ABC):
 
     @property
     def title(self) -> str:
+        return self.name
+
+    @property
+    def identity(self) -> Any:
+        """What tells it from other objectives, besides its options."""
         return self.name
 
     @abstractmethod

@@ -38,6 +38,9 @@ def build_with(objective: Any, groups: Sequence[type], values: Mapping[str, Any]
             values[option.name] = own
         objective = objective.name
     chosen, *others = build([objective_class(objective), *groups], values)
+    if (layout := values.get("layout")) not in (None, *chosen.layouts):
+        allowed = f"; it takes {' or '.join(chosen.layouts)}" if chosen.layouts else ""
+        raise InputError(f"--layout {layout} means nothing to {chosen.name}{allowed}")
     return [chosen.bound_to(objective), *others]
 
 

@@ -1,7 +1,7 @@
-"""`coverage`: from lists of items, from one item a row, or from text with one set a line."""
+"""`coverage`: from lists of items, one item a row, text with one set a line, or a matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,21 @@ import pyarrow as pa
 
 from ...formats.columns import Column, Raw
 from ...formats.lookups import read_item_weights
+from ...formats.notes import note
 from ...formats.scratch import Stored
 from ...formats.tables import Table, open_table
-from ...oracles.arrays import list_parts, make_lists, to_arrow, to_numpy
+from ...oracles.arrays import (
+    list_parts,
+    make_lists,
+    to_arrow,
+    to_numpy,
+)
 from ...oracles.errors import InputError
 from ...oracles.hashing import codes
 from ...oracles.sets.coverage import CoverageOracle, item_sets
 from ..options import Names, option
 from .base import Context, Elements
+from .columns.sets import MATRIX_NOTE, Sets, as_lists, find_sets, of_columns
 from .gathered import LongTable, gathered, set_aside
 from .limits import check_types
 from .lookup import Lookup, label_of
@@ -28,7 +35,8 @@ class Coverage(RowObjective):
     """Picks the rows that cover the most items, or the most weight of items, between them.
 
     The input has a list of items in each row (--items, a column for each type), or one item in
-    each row (--id and --item, and --type if there are types), or is text with one set a line.
+    each row (--id and --item, and --type if there are types), is text with one set a line, or is
+    an incidence matrix.
 
     \b
       ksieve select coverage baskets.txt --budget 10
@@ -41,6 +49,7 @@ class Coverage(RowObjective):
     item_weights: Any = option(None, "A weight for every item, as item,weight.", "FILE")
 
     name = "coverage"
+    layouts = "sets", "matrix"
 
     def _check_options(self) -> None:
         if self.item and self.items:
@@ -55,17 +64,22 @@ class Coverage(RowObjective):
         return not self.item
 
     @property
-    def layout(self) -> str:
+    def expects(self) -> str:
         return "sets" if self.items in ((), ("items",)) and not self.id else "table"
 
     def columns_of(self, table: Table, context: Context) -> list[Column]:
         if self.item:
             types = [Column(self.type, "id")] if self.type else []
             return [Column(self.item, "id", nullable=True), *types]
-        return [Column(name, "items") for name in self._list_columns(table, context)]
+        return self._sets(table, context).columns
+
+    def describe(self, table: Table, context: Context) -> None:
+        kinds = {column.kind for column in self.columns_of(table, context)}
+        if kinds & {"number", "vector"} and not context.reading.layout:
+            note(MATRIX_NOTE.format(table.label))
 
     def design(self, table: Table | None, context: Context) -> Design:
-        types = self._list_columns(table, context) if table else self.items or ("items",)
+        types = self._sets(table, context).types if table else self.items or ("items",)
         check_types(types)
         weights = self._weights(context)
         return Design(CoverageOracle(tuple(types), weights is not None), _Sets(weights))
@@ -92,20 +106,14 @@ class Coverage(RowObjective):
             Raw({self.id: long.ids}, block.positions), faults, table.label, "id number", context
         )
         block = block.where(~np.isin(block.positions, list(faults)))
-        return gathered(CoverageOracle(types, weights is not None), block, context, table.label)
+        elements = gathered(CoverageOracle(types, weights is not None), block, context, table.label)
+        return replace(elements, read=self.what_is_read(table, context, len(long.owners)))
 
-    def _list_columns(self, table: Table, context: Context) -> Sequence[str]:
-        if self.items or not table.columns:
-            return [table.resolve(name) for name in self.items or ("items",)]
+    def _sets(self, table: Table, context: Context) -> Sets:
+        kept = [table.resolve(name) for name in context.common.keep]
         others = self.other_columns(table, context)
-        lists = [name for name in others if table.kind_of(name) == "items"]
-        lists = lists or [name for name in others if name.lower() == "items"]
-        if len(lists) != 1:
-            raise InputError(
-                f"{table.label}: name the column of items with --items, or with --id and --item "
-                f"if there is one item a row. Its columns are {', '.join(table.columns[:30])}"
-            )
-        return lists
+        others = [name for name in others if name not in kept or table.kind_of(name) != "number"]
+        return find_sets(table, self.items, others, context.reading.layout)
 
     def _weights(self, context: Context) -> Stored[Lookup] | None:
         if self.item_weights is None:
@@ -122,6 +130,8 @@ class _Sets:
     def __call__(
         self, arrays: Sequence[Any], names: Sequence[str], faults: Faults
     ) -> tuple[pa.Array, ...]:
+        is_wide = not pa.types.is_nested(arrays[0].type)
+        arrays = [of_columns(arrays, names)] if is_wide else list(map(as_lists, arrays))
         sets = [item_sets(lists) for lists in arrays]
         if self.weights is None:
             return tuple(sets)

@@ -46,6 +46,10 @@ class Custom(RowObjective):
     def title(self) -> str:
         return self.spelled
 
+    @property
+    def identity(self) -> Any:
+        return self.objective
+
     def columns_of(self, table: Table, context: Context) -> list[Column]:
         names = getattr(self.objective, "columns", ()) or table.columns
         return [Column(name, "any") for name in names]

@@ -62,7 +62,6 @@ class Facility(VectorObjective):
         return replace(elements, before=[survey], auto=auto)
 
     def design(self, table: Table | None, context: Context) -> Design:
-        self.describe(table, context)
         if self.reference is not None and not self.reference_size:
             scorer = GivenReferenceScorer(self.assign)
             return Design(self._given_reference(table, context), vector_payload, scorer=scorer)
@@ -72,9 +71,12 @@ class Facility(VectorObjective):
         return Design(unready, vector_payload, [survey], scorer, auto)
 
     def _given_reference(self, table: Table | None, context: Context) -> FacilityOracle:
-        own = open_table(self.reference, context.reading, context.scratch)
+        own = open_table(self.reference, context.reading, context.scratch, "vectors")
         plain = replace(context, common=replace(context.common, cost=(), keep=()))
-        is_bare = own.columns == ["vector"]  # A matrix has no names to match the input's.
+        is_bare = own.columns in (
+            ["vector"],
+            ["id", "vector"],
+        )  # A matrix has no names to match the input's.
         finder = Facility() if is_bare else replace(self, id=None)
         named = self.columns_of(table, context) if table and not is_bare else None
         batches = own.load(named or finder.columns_of(own, plain))

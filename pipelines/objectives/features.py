@@ -31,6 +31,5 @@ class Features(VectorObjective):
     takes_sparse = True
 
     def design(self, table: Table | None, context: Context) -> Design:
-        self.describe(table, context)
         exponent = 0.5 if self.concave == "sqrt" else LOGARITHM
         return Design(ConcaveSum("row", np.array([exponent])), vector_payload)

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 from ...engine.steps import Shard, Step
 from ...formats.bad_rows import BadRowLog
 from ...formats.columns import Column, Raw, convert
+from ...formats.parts import Part
 from ...formats.scratch import Stored
 from ...formats.splits import Rows, Split
 from ...formats.tables import Table, open_table
@@ -19,7 +20,9 @@ from ...oracles.base import BlockOracle
 from ...oracles.blocks import Block
 from ..options import option
 from .base import AutoSteps, Context, Elements, Objective, Scorer, attribute_columns
+from .columns.vectors import listed
 from .lookup import Lookup, check_cost_columns, cost_lookup, lacks_cost
+from .repeated_ids import FindRows, IdReader
 from .shards import shards_of
 
 #: Why rows cannot be used, by their index in a batch.
@@ -49,8 +52,8 @@ class RowObjective(Objective):
     id: str | None = option(None, "Column of ids. Default: the row's number, from 0.", "COL")
 
     @property
-    def layout(self) -> str:
-        """It is "sets" if text without named columns holds one set a line."""
+    def expects(self) -> str:
+        """See `open_table`."""
         return "table"
 
     @property
@@ -67,15 +70,36 @@ class RowObjective(Objective):
         """Without a table, rows will arrive later, in batches that each bring their own columns."""
 
     def prepare(self, source: Any, context: Context) -> Elements:
-        table = open_table(source, context.reading, context.scratch, self.layout)
-        context = context.of_table(table)
+        table = open_table(source, context.reading, context.scratch, self.expects)
+        first, common = (table.parts or [Part()])[0], context.common
+        if first.default_cost and not common.costed:
+            context = replace(context, common=replace(common, cost=(first.default_cost,)))
+        objective = replace(self, id=first.default_id) if first.default_id and not self.id else self
+        elements = objective._prepare(table, context.of_table(table))
+        return replace(elements, has_costs=context.common.costed)
+
+    def _prepare(self, table: Table, context: Context) -> Elements:
         columns = self.columns_of(table, context)
+        self.describe(table, context)
         design = self.design(table, context)
         encoder = Encoder(self, design, context)
         splits = table.splits([*columns, *encoder.own_columns])
-        reader = _SplitReader(encoder, tuple(column.name for column in columns))
-        shards = shards_of(splits, [split.rows for split in splits], reader)
-        return design.elements(shards, encoder.cost_per_type)
+        rows, names = [split.rows for split in splits], tuple(column.name for column in columns)
+        shards = shards_of(splits, rows, _SplitReader(encoder, names))
+        find_rows = FindRows(shards_of(splits, rows, IdReader(len(columns)))) if self.id else None
+        elements = design.elements(shards, encoder.cost_per_type)
+        return replace(
+            elements, read=self.what_is_read(table, context, sum(rows)), find_rows=find_rows
+        )
+
+    def describe(self, table: Table, context: Context) -> None:
+        """Notes what it has assumed of the columns."""
+
+    def what_is_read(self, table: Table, context: Context, rows: int) -> str:
+        """The table's splits must have been planned."""
+        ids = f"column {table.resolve(self.id)!r}" if self.id else "the rows' numbers, from 0"
+        payload = _in_words(self.columns_of(table, context), table)
+        return f"Read {rows:,} row{'s' * (rows != 1)}: {payload}; ids from {ids}."
 
     def table_columns(self, table: Table, context: Context) -> list[Column]:
         return [*self.own_columns(context), *self.columns_of(table, context)]
@@ -87,6 +111,20 @@ class RowObjective(Objective):
         """The table's columns, less those that serve as id or cost."""
         used = {table.resolve(name) for name in (self.id, *context.common.cost) if name}
         return [name for name in table.columns if name not in used]
+
+
+def _in_words(columns: Sequence[Column], table: Table) -> str:
+    names, kind = (
+        [table.resolve(column.name) for column in columns],
+        columns[0].kind if columns else "any",
+    )
+    where = f"column{'s' * (len(names) > 1)} {listed(names)}"
+    if kind == "vector":
+        return f"vectors of {table.widths[columns[0].name]:,} numbers from {where}"
+    if kind == "number":
+        return f"vectors of {len(names):,} numbers from {where}"
+    forms = {"items": "sets", "sparse": "sparse vectors", "id": "one item a row"}
+    return f"{forms[kind]} from {where}" if kind in forms else where
 
 
 class Encoder:

@@ -1,6 +1,5 @@
 """What `facility` and `features` share: finding a row's vector."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -8,17 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 import pyarrow as pa
 
-from ...formats.columns import Column, folded
+from ...formats.columns import Column
+from ...formats.notes import note
 from ...formats.tables import Table
 from ...oracles.arrays import make_vectors, to_numpy
 from ...oracles.errors import InputError
 from ..options import Names, option
 from .base import Context
+from .columns.vectors import Found, find_vectors, listed
 from .rows import Faults, RowObjective
 
-logger = logging.getLogger("ksieve")
-
-_NEVER_A_FEATURE = ("id", "index", "label", "class", "target")
+_KEYS_ARE_COLUMNS = (
+    " A dict's keys name columns, not rows: give vectors by id as {'id': [...], 'vector': [...]}."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +27,7 @@ class VectorObjective(RowObjective):
     vector: str | None = option(None, "Column of vectors. Default: the only one.", "COL")
     columns: Names = option((), "Columns of numbers. Default: all of them.", "A,B,...")
 
+    layouts = "matrix", "word2vec"
     check: ClassVar[str] = "finite"
     takes_sparse: ClassVar[bool] = False
 
@@ -33,41 +35,43 @@ class VectorObjective(RowObjective):
         if self.vector and self.columns:
             raise InputError("give --vector or --columns, not both")
 
+    @property
+    def expects(self) -> str:
+        return "vectors" if self.vector in (None, "vector") and not self.columns else "table"
+
     def columns_of(self, table: Table, context: Context) -> list[Column]:
-        vector, numbers = self._found(table, context)
+        vector, numbers, _ = self._found(table, context)
         if not vector:
             return [Column(name, "number", self.check) for name in numbers]
         sparse = self.takes_sparse and table.kind_of(vector) == "sparse"
         return [Column(vector, "sparse" if sparse else "vector", self.check)]
 
-    def describe(self, table: Table | None, context: Context) -> None:
-        """Says which columns were taken, if the user named none."""
-        if table and not self.vector and not self.columns:
-            numbers = self._found(table, context)[1]
-            if numbers:
-                listed = ", ".join(numbers[:20]) + ", ..." * (len(numbers) > 20)
-                logger.info(
-                    "%s: using %d columns of numbers: %s", table.label, len(numbers), listed
-                )
-
-    def _found(self, table: Table, context: Context) -> tuple[str | None, Sequence[str]]:
-        if self.vector or self.columns or not table.columns:
-            return self.vector or (None if self.columns else "vector"), self.columns
-        kinds = {name: table.kind_of(name) for name in self.other_columns(table, context)}
-        vectors = [name for name, kind in kinds.items() if kind in ("vector", "sparse")]
-        vectors = vectors or [name for name, kind in kinds.items() if kind == "items"]
-        kept = {table.resolve(name) for name in context.common.keep}
-        numbers = [
-            name
-            for name, kind in kinds.items()
-            if kind == "number" and name not in kept and folded(name) not in _NEVER_A_FEATURE
-        ]
-        if len(vectors) > 1 or not (vectors or numbers):
-            raise InputError(
-                f"{table.label}: name the vectors with --vector or --columns. "
-                f"Its columns are {', '.join(table.columns[:30])}"
+    def describe(self, table: Table, context: Context) -> None:
+        """Says which columns were taken, if the user named none and there was a choice."""
+        if self.vector or self.columns or context.reading.layout == "matrix":
+            return
+        vector, numbers, passed_over = self._found(table, context)
+        others = f", and not {listed(passed_over)}" if passed_over else ""
+        if vector and passed_over:
+            note(
+                f"{table.label}: the vectors are taken from {vector!r}{others}. "
+                "If not, give --vector."
             )
-        return (vectors[0], ()) if vectors else (None, numbers)
+        elif numbers:
+            is_dict = getattr(table.parts[0], "is_from_dict", False)
+            advice = _KEYS_ARE_COLUMNS * is_dict
+            note(
+                f"{table.label}: each row's vector is taken from {len(numbers):,} "
+                f"column{'s' * (len(numbers) > 1)} of numbers, {listed(numbers)}{others}. If not, "
+                f"give --columns.{advice}"
+            )
+
+    def _found(self, table: Table, context: Context) -> Found:
+        if self.vector or self.columns or not table.columns:
+            return Found(self.vector or (None if self.columns else "vector"), self.columns)
+        kept = [table.resolve(name) for name in context.common.keep]
+        names = self.other_columns(table, context)
+        return find_vectors(table, names, kept, context.reading.layout == "matrix")
 
 
 def vector_payload(

@@ -13,7 +13,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 import fsspec
@@ -26,7 +26,7 @@ SUCCESS = "_SUCCESS"
 _TABLES = "picks", "assignments", "bad_rows", "compare"
 _OURS = frozenset({SUCCESS, "result.json", "report.html", *(f"{name}.parquet" for name in _TABLES)})
 _STAGING = ".ksieve-"
-# Staging takes moments, so any this old was left by a run that was killed.
+# Without locks: staging takes moments, so any this old was left by a run that was killed.
 _STALE_SECONDS = 3600
 
 
@@ -60,20 +60,29 @@ def check_output(url: str) -> None:
         raise InputError(f"cannot write to {url}: no permission for {path}")
 
 
-def is_complete(url: str) -> bool:
+def success_mark(url: str) -> bytes | None:
+    """What `_SUCCESS` holds, if the folder is complete."""
     filesystem, key = fsspec.url_to_fs(local_path(url) or url)
     filesystem.invalidate_cache()
-    return filesystem.exists(f"{key.rstrip('/')}/{SUCCESS}")
+    mark = f"{key.rstrip('/')}/{SUCCESS}"
+    return filesystem.cat_file(mark) if filesystem.exists(mark) else None
 
 
-def write_folder(url: str, files: Mapping[str, bytes]) -> None:
+def is_complete(url: str) -> bool:
+    return success_mark(url) is not None
+
+
+def write_folder(url: str, files: Mapping[str, bytes], mark: bytes = b"") -> None:
     """Makes `files` and `_SUCCESS` the folder's result, in place of any earlier one."""
     assert _OURS.issuperset(files)
-    files = {**files, SUCCESS: b""}
+    files = {**files, SUCCESS: mark}
     path = local_path(url)
     if path is None:
         _write_remote(url, files)
-    elif not _swap_folder(path, files):
+        return
+    _clear_abandoned(path, _STAGING)
+    _clear_abandoned(*_beside(path))
+    if not _swap_folder(path, files):
         with _staged(path, _STAGING, files) as staging:
             for name in [SUCCESS, *(_OURS - set(files))]:
                 with suppress(FileNotFoundError):
@@ -102,7 +111,7 @@ def whole_file(url: str) -> Iterator[IO[bytes]]:
 
 def _swap_folder(path: str, files: Mapping[str, bytes]) -> bool:
     """False if the folder cannot be replaced whole; then nothing has changed."""
-    parent, name = os.path.split(path)
+    parent, prefix = _beside(path)
     exists = os.path.isdir(path)
     if exists and (
         not _OURS.issuperset(os.listdir(path))
@@ -111,7 +120,7 @@ def _swap_folder(path: str, files: Mapping[str, bytes]) -> bool:
         or not os.access(parent, os.W_OK)
     ):
         return False
-    with _staged(parent, f".{name[:100]}{_STAGING}", files) as staging:
+    with _staged(parent, prefix, files) as staging:
         if exists:
             shutil.copymode(path, staging)
             return _exchange(staging, path)
@@ -128,24 +137,55 @@ def _swap_folder(path: str, files: Mapping[str, bytes]) -> bool:
 def _staged(parent: str, prefix: str, files: Mapping[str, bytes]) -> Iterator[str]:
     """A hidden folder with all the files safely on disk. It is removed afterwards."""
     os.makedirs(parent, exist_ok=True)
-    for entry in os.scandir(parent):
-        with suppress(OSError):
-            if (
-                entry.name.startswith(prefix)
-                and entry.stat().st_mtime < time.time() - _STALE_SECONDS
-            ):
-                shutil.rmtree(entry.path)
-    staging = f"{parent}/{prefix}{uuid.uuid4().hex}"
-    os.mkdir(staging)
-    try:
-        for name, content in files.items():
-            with open(f"{staging}/{name}", "wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        yield staging
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+    while True:
+        os.mkdir(staging := f"{parent}/{prefix}{uuid.uuid4().hex}")
+        try:
+            with _locked(staging) as is_ours:
+                if is_ours is False or not os.path.isdir(staging):  # Another run is clearing it.
+                    continue
+                for name, content in files.items():
+                    with open(f"{staging}/{name}", "wb") as file:
+                        file.write(content)
+                        file.flush()
+                        os.fsync(file.fileno())
+                yield staging
+                return
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def _beside(path: str) -> tuple[str, str]:
+    """The folder in which a whole result is staged, and how its name begins."""
+    parent, name = os.path.split(path)
+    return parent, f".{name[:100]}{_STAGING}"
+
+
+def _clear_abandoned(parent: str, prefix: str) -> None:
+    """A live run holds a lock on its staging folder, which the system drops when it is killed."""
+    with suppress(OSError):
+        for entry in list(os.scandir(parent)):
+            if entry.name.startswith(prefix) and entry.is_dir(follow_symlinks=False):
+                with suppress(OSError), _locked(entry.path) as is_ours:
+                    is_old = entry.stat().st_mtime < time.time() - _STALE_SECONDS
+                    if is_old if is_ours is None else is_ours:
+                        shutil.rmtree(entry.path)
+
+
+@contextmanager
+def _locked(folder: str) -> Iterator[bool | None]:
+    """Whether the lock was had; None where there are no locks."""
+    with ExitStack() as stack:
+        try:
+            import fcntl
+
+            stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_ours = True
+        except (BlockingIOError, FileNotFoundError):
+            is_ours = False
+        except (ImportError, OSError):
+            is_ours = None
+        yield is_ours
 
 
 def _exchange(first: str, second: str) -> bool:
@@ -173,6 +213,7 @@ def _write_remote(url: str, files: Mapping[str, bytes]) -> None:
         for name in files:
             filesystem.cp_file(f"{staging}/{name}", f"{key}/{name}")
     finally:
-        with suppress(OSError):
-            filesystem.rm(staging, recursive=True)
+        for each in {staging, *filesystem.glob(f"{key}/{_STAGING}*")}:  # Those of killed runs too.
+            with suppress(OSError):
+                filesystem.rm(each, recursive=True)
         filesystem.invalidate_cache()

@@ -146,8 +146,9 @@ def _picks(result: Result, values: np.ndarray, most_rows: int) -> list[str]:
     columns["Value so far"] = [_shown(value) for value in values[:most_rows].tolist()]
     if _has_costs(result):
         columns["Cost"] = [_shown(pick.cost) for pick in picks]
-    if picks[0].weight is not None:
-        columns["Weight"] = [f"{pick.weight:,}" for pick in picks]
+    for name in ("weight", "row"):
+        if getattr(picks[0], name) is not None:
+            columns[name.title()] = [f"{getattr(pick, name):,}" for pick in picks]
     left_out = _left_out(len(picks), len(result.picks), "picks")
     return [heading("Picks"), table(columns, {"Id", "Type"}), *left_out]
 

@@ -1,6 +1,7 @@
 """From a job's last state to its result."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from ...algorithms.greedy.classic import Greedy
 from ...engine.state import JobState
 from ...oracles.errors import InputError
 from ..objectives.base import Score, Scorer
-from ..result import Pick, Result, plain_number, show_number
+from ..result import Pick, Result, percent, plain_number, show_number
 from ..settings import Method
 
 # A bound within this share of the value is the value, but for rounding.
@@ -40,6 +41,7 @@ class Reporter:
             costs = np.broadcast_to(picks.block.costs, (len(picks), len(types)))
             costs = costs[np.arange(len(picks)), picks.type_ids]
         value, bound = plain_number(score.value), _plain(score.upper_bound)
+        has_shares = bool(job_state.elements)  # Of nothing, there is no share.
         sure = score.interval[0] if score.interval else value
         columns = (
             picks.block.id_array.to_pylist(),
@@ -47,8 +49,9 @@ class Reporter:
             score.gains.tolist(),
             costs.tolist(),
             [None] * len(picks) if score.weights is None else score.weights.tolist(),
+            [None] * len(picks) if job_state.rows is None else job_state.rows.tolist(),
         )
-        kept, unused = picks.block.kept, method and _unused(job_state, method, score)
+        kept = picks.block.kept
         return Result(
             objective=self.objective,
             algorithm=method.algorithm if method else None,
@@ -57,9 +60,9 @@ class Reporter:
             value_interval=score.interval and tuple(map(plain_number, score.interval)),  # pyright: ignore[reportArgumentType]
             random_value=_plain(score.random_value),
             cost=plain_number(math.fsum(costs)),
-            guarantee=job_state.guarantee,
+            guarantee=job_state.guarantee if has_shares and not score.sample else None,
             upper_bound=None if bound is None else max(bound, value),
-            certified_ratio=None if bound is None else _ratio(sure, bound),
+            certified_ratio=None if bound is None or not has_shares else _ratio(sure, bound),
             elements=job_state.elements or 0,
             queries=int(job_state.queries),
             passes=job_state.passes,
@@ -67,15 +70,31 @@ class Reporter:
             confidence=score.confidence,
             scored_on=score.scored_on,
             bad_rows=bad_rows,
-            notes=(*score.notes, *([unused] if unused else [])),
+            notes=tuple(_notes(job_state, method, score)),
             picks=tuple(
-                Pick(element, types[type_id], plain_number(gain), plain_number(cost), weight)
-                for element, type_id, gain, cost, weight in zip(*columns, strict=True)
+                Pick(element, types[type_id], plain_number(gain), plain_number(cost), *more)
+                for element, type_id, gain, cost, *more in zip(*columns, strict=True)
             ),
             _kept=None if kept is None else pa.Table.from_struct_array(kept),
             _assignments=score.assignments,
             _portrait=score.portrait,
         )
+
+
+def _notes(job_state: JobState, method: Method | None, score: Score) -> Iterator[str]:
+    yield from score.notes
+    if job_state.guarantee and score.sample and score.upper_bound is None:
+        yield (
+            f"The algorithm is proven to reach {percent(job_state.guarantee)} of the best only on "
+            f"{score.sample} that it chose on. --certify gives a bound on the true value."
+        )
+    if job_state.rows is not None:
+        yield (
+            "Some ids are repeated. Rows that share an id are alternatives, of which one can be "
+            "picked, and each pick has its row."
+        )
+    if method and (unused := _unused(job_state, method, score)):
+        yield unused
 
 
 def _unused(job_state: JobState, method: Method, score: Score) -> str | None:
@@ -95,7 +114,7 @@ def _unused(job_state: JobState, method: Method, score: Score) -> str | None:
     elif not isinstance(method.parsed, Auto | Greedy):
         cause = f"{method.parsed.name} took no more; auto goes on while any element adds something"
     elif score.sample:
-        cause = f"no other element {adds} on the sample of {score.sample:,} rows"
+        cause = f"no other element {adds} on {score.sample}"
     elif isinstance(method.parsed, Greedy) or (bound or 0) <= score.value * (1 + _ROUNDING):
         cause = f"no other element {adds}"
     else:

@@ -37,9 +37,9 @@ def write(tmp_path):
 def read(scratch):
     """The rows of columns given as "name:kind", as tuples or, for one column, as values."""
 
-    def read(source, *columns, layout="table", **options):
+    def read(source, *columns, expects="table", **options):
         columns = [Column(*c.split(":")) if isinstance(c, str) else c for c in columns]
-        table = open_table(source, ReadOptions(**options), scratch, layout)
+        table = open_table(source, ReadOptions(**options), scratch, expects)
         batches = list(table.read(columns))
         assert len({tuple(array.type for array in batch.arrays) for batch in batches}) <= 1
         rows = []

@@ -33,7 +33,7 @@ def test_too_many_columns_are_refused(read, write):
 
 def test_a_set_may_be_longer_than_a_table_is_wide(read, write):
     items = list(range(150_000))
-    assert read(write(" ".join(map(str, items))), "items:items", layout="sets") == [items]
+    assert read(write(" ".join(map(str, items))), "items:items", expects="sets") == [items]
 
 
 def test_too_many_dimensions_are_refused(read, write):
@@ -68,3 +68,13 @@ def test_a_large_row_group_comes_in_bounded_batches(write, scratch, monkeypatch)
     path = write(pa.table({"v": [[0.5] * 100] * 100}))
     batches = list(open_table(path, ReadOptions(), scratch).read([Column("v", "vector")]))
     assert [len(rows) for rows in batches] == [10] * 10
+
+
+def test_a_line_with_too_many_values_is_refused_before_it_is_parsed(
+    read, write, monkeypatch, chunk_bytes
+):
+    chunk_bytes(64)
+    monkeypatch.setattr(lines, "MAX_LINE_VALUES", 100)
+    assert len(read(write("1 2\n" * 300 + "7, " * 100), "items:items", expects="sets")) == 301
+    with pytest.raises(InputError, match="line 301: the line has more words or values"):
+        read(write("1 2\n" * 300 + "7 " * 101), "items:items", expects="sets")

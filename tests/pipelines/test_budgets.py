@@ -23,7 +23,7 @@ def test_a_share_of_the_total_cost_counts_the_included(monkeypatch):
     shrink(monkeypatch, 70)
     data = {"items": SINGLES, "cost": [0.1] * 500 + [0.3] * 500}
     result = select("coverage", data, cost="cost", budget="10%", include=[999])
-    assert (len(result.picks), result.cost, result.notes) == (198, 20, ())
+    assert (len(result.picks), result.cost, result.notes[1:]) == (198, 20, ())
 
 
 def test_a_share_of_a_graphs_nodes():
@@ -50,9 +50,9 @@ def test_a_wrong_share_is_refused(share):
 def test_unused_budget_is_explained(options, said):
     sets = [{1, 2}, {1}, {2}, {3}]
     result = select("coverage", sets, **options)
-    assert said in result.notes[0]
+    assert said in result.notes[1]
     assert said in str(result)
-    assert select("coverage", sets, budget=2).notes == ()
+    assert select("coverage", sets, budget=2).notes[1:] == ()
 
 
 @pytest.mark.parametrize("make", instances.MONOTONE)

@@ -51,6 +51,7 @@ def test_empty_input_gives_an_empty_selection(objective, algorithm, tmp_path):
     for path in tmp_path.iterdir():
         result = select(objective, path, budget=3, algorithm=algorithm, certify=True, **options)
         assert (result.picks, result.value, result.elements, result.upper_bound) == ((), 0, 0, 0)
+        assert (result.certified_ratio, result.guarantee, "%" in str(result)) == (None, None, False)
         assert evaluate(objective, path, [], **options).value == 0
 
 

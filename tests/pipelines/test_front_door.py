@@ -40,7 +40,7 @@ def test_an_objective_checks_its_options_when_it_is_made():
         Facility(metric="l1")
     with pytest.raises(InputError, match="^topics= must be a whole number, not 'two'$"):
         Influence(topics="two")
-    with pytest.raises(InputError, match="^entropy needs site=, time= and measures=$"):
+    with pytest.raises(InputError, match="^entropy needs time= and measures=, and site= if"):
         Entropy(site="s")
 
 

@@ -49,7 +49,7 @@ def test_noise_misleads_greedy_unless_it_runs_on_the_true_function(model):
 def test_greedy_states_and_reaches_the_ratios_of_table_1(
     model, types, goal, on_value, on_truth, on_gains
 ):
-    instance = instances.weighted_coverage(np.random.default_rng(2), 7, types)
+    instance = instances.worthless_first(np.random.default_rng(2), 7, types, first=2)
     optimum = instance.optimum(lambda picks: len(picks) <= 2)
     on_noise = on_value if model.endswith("value") else on_gains
     for algorithm, ratio in (("greedy", on_noise), ("greedy:noisy=false", on_truth)):

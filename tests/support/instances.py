@@ -80,6 +80,39 @@ def weighted_coverage(random, size=8, types=2, **options):
     return coverage(random, size, types, weighted=True, **options)
 
 
+def worthless_first(random, size=8, types=2, first=3):
+    """Weighted coverage that no rule passes by taking what comes: its first rows add a trifle."""
+    names = [f"t{type_id}" for type_id in range(types)]
+    rows = [{name: [100 + row] for name in names} for row in range(first)]
+    rows += [
+        {name: random.integers(20, size=random.integers(2, 7)).tolist() for name in names}
+        for _ in range(first, size)
+    ]
+    weights = dict(enumerate(random.uniform(0.5, 3, 20))) | {
+        100 + row: 0.01 for row in range(first)
+    }
+
+    def value(picks):
+        covered = {item for element, type_id in picks for item in rows[element][names[type_id]]}
+        return math.fsum(weights[item] for item in covered)
+
+    return Instance("coverage", rows, {"items": names, "item_weights": weights}, size, names, value)
+
+
+def first_rows_value(instance, feasible):
+    """The most that taking rows as they come is worth, even with the best choice of types."""
+
+    def best_from(picks, element):
+        if element == instance.size or not any(
+            feasible([*picks, (element, type_id)]) for type_id in range(len(instance.types))
+        ):
+            return instance.value(picks)
+        options = [[*picks, pair] for pair in instance.pairs if pair[0] == element]
+        return max(best_from(each, element + 1) for each in options if feasible(each))
+
+    return best_from([], 0)
+
+
 def _graph(random, size):
     graph = nx.gnp_random_graph(size, 0.35, seed=int(random.integers(2**31)), directed=True)
     for edge in graph.edges:
@@ -164,14 +197,19 @@ def sparse_log_features(random, size=9):
     return features(random, size, "log", sparse=True)
 
 
-def non_monotone(random, size=7, types=2):
+def non_monotone(random, size=7, types=2, first=0):
     """Weighted coverage plus a bonus per pair: k-submodular, as no two bonuses sum to under 0.
 
     One type of an element may lose a little, and the others then gain as much or more.
     """
-    inner = weighted_coverage(random, size, types)
-    losses = random.uniform(0, 1.5, size)
-    bonuses = losses[:, None] + random.uniform(0, 0.3, (size, types))
+    inner = (
+        worthless_first(random, size, types, first)
+        if first
+        else weighted_coverage(random, size, types)
+    )
+    scales = np.where(np.arange(size) < first, 0.001, 1)
+    losses = random.uniform(0, 1.5, size) * scales
+    bonuses = losses[:, None] + random.uniform(0, 0.3, (size, types)) * scales[:, None]
     bonuses[np.arange(size), random.integers(types, size=size)] = -losses
 
     def value(picks):

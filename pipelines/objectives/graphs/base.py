@@ -11,6 +11,7 @@ import pyarrow as pa
 from ....formats.columns import Column
 from ....formats.graphs.edges import Edges
 from ....formats.graphs.reading import read_edges
+from ....formats.notes import note
 from ....formats.tables import Table
 from ....oracles.base import BlockOracle
 from ....oracles.blocks import Block
@@ -21,8 +22,6 @@ from ..base import Context, Elements, Objective
 from ..gathered import has_cost_per_type, with_costs
 from ..lookup import check_cost_columns
 from ..shards import held_shards
-
-logger = logging.getLogger("ksieve")
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,21 @@ class Graph:
         self, oracle: BlockOracle, payload: Sequence[pa.Array], context: Context
     ) -> Elements:
         block = self.nodes(payload, oracle.types, context)
-        return Elements(oracle, held_shards(block, context.scratch), has_cost_per_type(block))
+        shards = held_shards(block, context.scratch)
+        return Elements(oracle, shards, has_cost_per_type(block), read=self.what_is_read)
+
+    @property
+    def what_is_read(self) -> str:
+        edges, links = self.edges, self.links
+        count = len(links.others) // (1 + self.undirected)
+        direction = "undirected" if self.undirected else "directed"
+        counts = {"self-loop": links.loops, "repeated edge": links.repeats}
+        dropped = " and ".join(f"{n:,} {what}{'s' * (n > 1)}" for what, n in counts.items() if n)
+        weights = f", weighted by {', '.join(map(repr, edges.weight_names))}" * bool(
+            edges.weight_names
+        )
+        said = f"Read {links.nodes:,} nodes and {count:,} {direction} edges{edges.origin}{weights}"
+        return f"{said}; dropped {dropped}." if dropped else f"{said}."
 
     def _cost_attributes(self, types: Sequence[str], names: Sequence[str]) -> list[tuple]:
         if not hasattr(self.source, "is_directed"):
@@ -66,6 +79,8 @@ class GraphObjective(Objective):
     undirected: bool = option(False, "Every edge runs both ways.")
     source: str | None = option(None, "Column of the edges' tails. Default: detected.", "COL")
     target: str | None = option(None, "Column of the edges' heads. Default: detected.", "COL")
+
+    layouts = "edges", "matrix"
 
     @property
     def weight_columns(self) -> Sequence[str]:
@@ -94,19 +109,8 @@ class GraphObjective(Objective):
         undirected = self.undirected or edges.symmetric
         ends = (edges.targets, edges.sources) if incoming else (edges.sources, edges.targets)
         links = adjacency(len(edges.nodes), *ends, undirected, edges.weights is not None)
+        if edges.unused:
+            note(f"{edges.label}: weights left unused: {', '.join(map(repr, edges.unused))}.")
         graph = Graph(edges, links, undirected, source)
-        _describe(graph)
+        logging.getLogger("ksieve").info("%s: %s", edges.label, graph.what_is_read)
         return graph
-
-
-def _describe(graph: Graph) -> None:
-    edges, links = graph.edges, graph.links
-    count = len(links.others) // (1 + graph.undirected)
-    direction = "undirected" if graph.undirected else "directed"
-    counts = {"self-loop": links.loops, "repeated edge": links.repeats}
-    dropped = " and ".join(f"{n:,} {what}{'s' * (n > 1)}" for what, n in counts.items() if n)
-    said = f"{edges.label}: {links.nodes:,} nodes, {count:,} {direction} edges"
-    logger.info("%s%s", said, f"; dropped {dropped}" if dropped else "")
-    if edges.unused:
-        unused = ", ".join(map(repr, edges.unused))
-        logger.warning("%s: weights left unused: %s", edges.label, unused)

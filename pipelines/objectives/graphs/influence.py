@@ -91,7 +91,8 @@ class Influence(GraphObjective):
         scorer = FreshScorer(stored, fresh_tasks, network.nodes, total)
         shards = node_shards(pieces, stored_nodes)
         oracle = CoverageOracle(types, unit=network.nodes / max(1, total))
-        return Elements(oracle, shards, has_cost_per_type(nodes), before, scorer, after_job)
+        steps = before, scorer, after_job
+        return Elements(oracle, shards, has_cost_per_type(nodes), *steps, read=graph.what_is_read)
 
     def _weights(self, graph: Graph, types: tuple[str, ...], seed: int) -> np.ndarray:
         """`[topics, edges]`, in the order of the incoming links."""

@@ -170,7 +170,8 @@ class FreshScorer(Scorer, TaskPass[np.ndarray]):
         interval = (min(low, value), high) if picks else (0, 0)
         scored_on = f"{total:,} fresh samples" if picks else None
         gains = hits * self.nodes / total
-        return Score(value, gains, bound, interval, _CONFIDENCE, scored_on, random)
+        sample = f"the {self.selected_on:,} samples"
+        return Score(value, gains, bound, interval, _CONFIDENCE, scored_on, random, sample=sample)
 
 
 def _wilson(hits: int, total: int) -> tuple[float, float]:

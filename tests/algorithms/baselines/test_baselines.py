@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -85,7 +86,15 @@ def test_a_rule_for_one_type_picks_and_asks_as_written(algorithm, rule, budget):
 @pytest.mark.parametrize(
     ("algorithm", "ratio"), [("sieve++", 0.4), ("p-pass", 0.5586), ("swap", 0.25)]
 )
-@pytest.mark.parametrize("make", [instances.neighbors, instances.revenue, instances.facility])
+@pytest.mark.parametrize(
+    "make",
+    [
+        instances.neighbors,
+        instances.revenue,
+        instances.facility,
+        partial(instances.worthless_first, types=1),
+    ],
+)
 def test_a_rule_for_one_type_reaches_its_guarantee(algorithm, ratio, make):
     for seed in range(3):
         instance = make(np.random.default_rng(seed))
@@ -158,7 +167,7 @@ def test_costs_and_limits_are_kept(algorithm):
 def test_given_picks_are_respected_and_no_id_is_picked_twice(algorithm, budget):
     # Every id has five rows, and each row would add something new.
     rows = [{"id": e % 12, "items": list(range(99 * e, 99 * e + e + 1))} for e in range(60)]
-    options = {"id": "id", "items": "items", "include": [3], "exclude": [10, 11]}
+    options = {"id": "id", "items": "items", "include": [{"id": 3, "row": 3}], "exclude": [10, 11]}
     result = select("coverage", rows, algorithm=algorithm, budget=budget, **options)
     ids = [pick.id for pick in result.picks]
     assert ids[0] == 3

@@ -112,11 +112,12 @@ def test_every_pick_is_the_best_of_its_round_on_every_objective(make, algorithm)
 def test_it_reaches_its_guarantee(types, constraint, ratio):
     for seed in range(4):
         random = np.random.default_rng(seed)
-        instance = instances.weighted_coverage(random, size=6, types=types)
+        instance = instances.worthless_first(random, 8, types, first=5)
         options, feasible, _ = constrained(instance, random, *CONSTRAINTS[constraint])
         result = instance.select(algorithm="greedy", **options)
         assert result.guarantee == pytest.approx(ratio)
-        assert result.value >= ratio * instance.optimum(feasible)
+        least = ratio * instance.optimum(feasible)
+        assert result.value >= least > instances.first_rows_value(instance, feasible)
 
 
 def test_one_costly_pick_beats_a_cheap_one_that_would_crowd_it_out():

@@ -108,7 +108,7 @@ def test_a_random_sample_larger_than_the_elements_that_remain_is_all_of_them(goa
     ],
 )
 def test_it_states_and_reaches_the_papers_ratio(types, parameters, goal, ratio):
-    instance = instances.weighted_coverage(np.random.default_rng(0), 15, types)
+    instance = instances.worthless_first(np.random.default_rng(0), 15, types)
     result = instance.select(algorithm=f"stochastic-greedy{parameters}", **goal)
     assert result.guarantee == pytest.approx(ratio)
     assert result.value >= ratio * instance.optimum(lambda picks: len(picks) <= 2)

@@ -16,24 +16,29 @@ def mean_share(instance, budget, costs=None, repeats=1, **options):
     if costs is not None:
         options["costs"] = instance.costs_option(costs)
     costs = np.ones((instance.size, 1)) if costs is None else costs
-    optimum = instance.optimum(lambda picks: instances.total_cost(picks, costs) <= budget + 1e-9)
+
+    def feasible(picks):
+        return instances.total_cost(picks, costs) <= budget + 1e-9
+
+    optimum = instance.optimum(feasible)
     results = [instance.select(budget=budget, seed=seed, **options) for seed in range(repeats)]
     for picks in map(instance.picks_of, results):
         assert instances.total_cost(picks, costs) <= budget + 1e-9
         assert len(dict(picks)) == len(picks)
     values = [instance.value(instance.picks_of(result)) for result in results]
+    assert instances.first_rows_value(instance, feasible) < results[0].guarantee * optimum
     return np.mean(values) / optimum, results[0].guarantee
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("make", [instances.weighted_coverage, instances.non_monotone])
+@pytest.mark.parametrize("make", [instances.worthless_first, instances.non_monotone])
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_several_types(algorithm, make, seed):
     random = np.random.default_rng(seed)
-    instance = make(random, 7, 2)
+    instance = make(random, 10, 2, first=5)
     costs = None
     if algorithm.startswith("budgeted"):
-        costs = instances.random_costs(random, 7, 2 if "random" in algorithm else 1)
+        costs = instances.random_costs(random, 10, 2 if "random" in algorithm else 1)
     repeats = 8 if algorithm.startswith(("rstream", "budgeted-random")) else 1
     share, guarantee = mean_share(instance, 3, costs, repeats, algorithm=algorithm)
     assert 0 < guarantee <= share <= 1 + 1e-9
@@ -43,7 +48,7 @@ def test_several_types(algorithm, make, seed):
 @pytest.mark.parametrize("boost", [False, True])
 @pytest.mark.parametrize("algorithm", ONE_TYPE)
 def test_one_type(algorithm, boost, seed):
-    instance = instances.weighted_coverage(np.random.default_rng(seed), 12, 1)
+    instance = instances.worthless_first(np.random.default_rng(seed), 13, 1, first=4)
     share, guarantee = mean_share(instance, 1 + seed % 4, algorithm=algorithm, boost=boost)
     assert 0 < guarantee <= share <= 1 + 1e-9
     assert not boost or guarantee == pytest.approx(1 - math.exp(-0.9))
@@ -71,7 +76,10 @@ def test_the_claimed_ratios_are_the_papers(algorithm, types, expected):
 @pytest.mark.parametrize("algorithm", ["budgeted", "budgeted-random"])
 def test_costs_in_any_unit_keep_the_guarantee(algorithm, scale):
     random = np.random.default_rng(1)
-    instance, costs = instances.weighted_coverage(random), instances.random_costs(random, 8)
+    instance, costs = (
+        instances.worthless_first(random, 10, first=5),
+        instances.random_costs(random, 10),
+    )
     optimum = instance.optimum(lambda picks: instances.total_cost(picks, costs) <= 3)
     scaled = instance.costs_option(costs * scale)
     result = instance.select(budget=3 * scale, costs=scaled, algorithm=algorithm)

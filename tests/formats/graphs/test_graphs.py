@@ -176,8 +176,3 @@ def test_objects_in_memory_are_graphs(edges, source):
 def test_a_sparse_matrix_is_an_adjacency_matrix(edges):
     matrix = scipy.sparse.csr_array([[0, 0.5], [0.25, 0]])
     assert edges(matrix, ["weight"]) == [(0, 1, 0.5), (1, 0, 0.25)]
-
-
-def test_a_dense_square_matrix_is_not_taken_for_edges(edges):
-    with pytest.raises(InputError, match="one edge a row"):
-        edges(np.eye(5))

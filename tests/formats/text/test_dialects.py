@@ -83,13 +83,6 @@ def test_chunks_may_end_anywhere(read, write, chunk_bytes, spelling, size):
     assert read(write(SPELLINGS[spelling]), *COLUMNS) == ROWS
 
 
-def test_a_legacy_code_page_asks_for_its_name(read, write):
-    path = write(CLEAN.encode("cp1252"))
-    with pytest.raises(InputError, match="line 2.*--encoding"):
-        read(path, *COLUMNS)
-    assert read(path, *COLUMNS, encoding="cp1252") == ROWS
-
-
 def test_a_code_page_does_not_matter_in_columns_that_are_not_read(read, write):
     assert read(write(CLEAN.encode("cp1252")), "cost:number") == [1.5, 20, 0.25]
 
@@ -206,9 +199,9 @@ def test_the_kind_of_each_column_is_guessed(write, scratch):
         ("version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "Git LFS"),
         (b"SQLite format 3\0", "SQLite"),
         (b"\x80\x04\x95", "pickle"),
-        (bytes(range(256)) * 4, "not text"),
+        (bytes(range(256)) * 4, "neither text"),
         (zipped(a=CLEAN, b=CLEAN), "archive of 2 files"),
-        (zipped(**{"[Content_Types].xml": "", "xl/workbook.xml": ""}), "spreadsheet"),
+        (zipped(**{"[Content_Types].xml": "", "xl/workbook.xml": ""}), "not a workbook"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
 )

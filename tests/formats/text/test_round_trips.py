@@ -129,4 +129,4 @@ def test_sets_on_lines_are_read_back(read, write, chunk_bytes, seed):
     ]
     separator, end = rng.choice([" ", "\t", ",", ", ", ";"]), rng.choice(["\n", " \n", "\r\n"])
     text = "".join(separator.join(map(str, items)) + end for items in sets)
-    assert read(write(encoded(rng, text)), "items:items", layout="sets") == sets
+    assert read(write(encoded(rng, text)), "items:items", expects="sets") == sets

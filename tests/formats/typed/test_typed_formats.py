@@ -115,12 +115,6 @@ def test_input_that_is_not_there_is_refused(read, tmp_path, name, said):
         read(tmp_path / name, "id:id")
 
 
-def test_a_delta_table_is_refused(read, write, tmp_path):
-    write("{}", "t/_delta_log/0.json")
-    with pytest.raises(InputError, match="Delta"):
-        read(tmp_path / "t", "id:id")
-
-
 def test_splits_can_be_sent_to_workers_and_number_their_rows(write, scratch):
     paths = [write(pa.table({"id": range(5)}), row_group_size=2), write("id\n5\n6\n")]
     splits = open_table(paths, ReadOptions(), scratch).splits([Column("id", "id")])

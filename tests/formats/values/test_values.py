@@ -246,7 +246,7 @@ def test_vectors_inside_a_cell_are_split(cells, cell):
     ids=repr,
 )
 def test_text_may_hold_one_set_a_line(read, write, text, sets):
-    assert read(write(text), "items:items", layout="sets") == sets
+    assert read(write(text), "items:items", expects="sets") == sets
 
 
 def test_columns_that_are_passed_on_lose_nothing(cells):

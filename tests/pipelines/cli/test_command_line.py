@@ -81,7 +81,10 @@ def test_evaluate_scores_a_file_of_picks_and_an_output_folder(ksieve):
 def test_what_was_read_of_a_graph_is_said_on_standard_error(ksieve):
     ran = ksieve(f"select neighbors edges.txt --undirected --budget 1 --json {LOCAL}")
     assert ran.json["picks"][0]["id"] == "b"
-    assert "3 nodes, 2 undirected edges; dropped 1 self-loop and 1 repeated edge" in ran.err
+    assert all(
+        said in ran.err and said in ran.json["notes"][0]
+        for said in ("3 nodes and 2 undirected edges", "dropped 1 self-loop and 1 repeated edge")
+    )
 
 
 @pytest.mark.parametrize(

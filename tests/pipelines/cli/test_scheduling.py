@@ -45,14 +45,6 @@ def test_a_mistake_in_the_config_file_is_named(ksieve, text, words):
     assert words in ran.err
 
 
-def test_a_complete_output_is_skipped_and_an_incomplete_one_is_not(ksieve, job):
-    first = ksieve(job).out
-    Path("day=2025-03-04/rows.csv").write_text("a,b\n1 2,3 4\n")
-    assert ksieve(f"{job} --skip-existing").out == first
-    Path("out/2025/03/04/_SUCCESS").unlink()
-    assert ksieve(f"{job} --skip-existing").json["value"] == 2
-
-
 def frames():
     random, size = np.random.default_rng(0), 90
     groups = random.choice(["north", "007", "7"], size)

@@ -106,7 +106,7 @@ def test_picks_that_fit_a_sample_are_scored_on_all_rows(algorithm):
     assert check_value(result, rows, "cosine") < 0.9  # On the sample, 50 picks are worth 1.
     assert result.upper_bound > vectors.value(rows, vectors.greedy(vectors.similarities(rows), 80))
     assert result.guarantee is None
-    assert "chosen on a sample of 50 rows" in result.notes[0]
+    assert "chosen on a sample of 50 rows" in result.notes[1]
     assert evaluate("facility", rows, result, reference=50).value == pytest.approx(result.value)
 
 

@@ -110,7 +110,7 @@ def test_of_exact_copies_the_cheapest_and_earliest_allowed_is_picked_and_the_res
     result = select("facility", data, cost="cost", budget=700, exclude=[400], assign=True)
     assert sorted(ids(result)) == [*range(401, 801)]
     assert {pick.weight for pick in result.picks} == {5}
-    assert result.notes[0].startswith("300 of the budget is left unused")
+    assert result.notes[1].startswith("300 of the budget is left unused")
 
 
 def test_rows_that_share_an_id_are_alternatives(monkeypatch):

@@ -103,7 +103,8 @@ def test_entropy_never_picks_a_series_without_readings_and_warns_at_its_ceiling(
     rows = {"site": [*"aabb"], "t": [0, 1, 0, 1], "m": [None, None, 0.0, 5.0]}
     result = select("entropy", rows, site="site", time="t", measures="m:1", budget=2)
     assert [(pick.id, pick.gain) for pick in result.picks] == [("b", 1)]
-    assert "the value is near 1 bits" in caplog.text
+    assert "The value is near 1 bits" in caplog.text
+    assert result.notes[1].startswith("The value is near 1 bits")
 
 
 def test_a_reading_without_a_site_is_refused_and_a_blank_row_is_not():

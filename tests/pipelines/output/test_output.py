@@ -57,6 +57,8 @@ def test_a_kill_at_any_moment_leaves_the_old_result_or_the_new(tmp_path, beside_
             (folder / name).write_bytes(content)
         finished = write_until_killed(folder, calls)
         seen.append(visible(folder))
+        output.write_folder(str(folder), NEW)
+        assert [path.name for path in folder.parent.rglob(".*")] == []
         if finished:
             break
     old, new = whole(OLD) | others, whole(NEW) | others
@@ -65,6 +67,12 @@ def test_a_kill_at_any_moment_leaves_the_old_result_or_the_new(tmp_path, beside_
     for files in seen:
         # A folder that is also the user's cannot be swapped, but then it does not claim success.
         assert files in (old, new) or (others and "_SUCCESS" not in files and "notes.txt" in files)
+
+
+def test_the_staging_folder_of_a_live_run_is_left_alone(tmp_path):
+    with output._staged(*output._beside(str(tmp_path / "out")), OLD) as staging:
+        output.write_folder(str(tmp_path / "out"), NEW)
+        assert visible(Path(staging)) == OLD
 
 
 def test_a_full_disk_leaves_the_earlier_result(ksieve, monkeypatch):

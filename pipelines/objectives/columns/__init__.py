@@ -1,0 +1,1 @@
+"""Which columns hold the payload, where the user has not said."""
