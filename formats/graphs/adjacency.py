@@ -1,5 +1,6 @@
 """A table that is an adjacency matrix. Its first two columns would pass for a list of edges."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -24,16 +25,19 @@ def as_adjacency(
 ) -> Edges | None:
     """None if the table is to be read as edges. Where it could be either, it asks."""
     part = table.parts[0]
-    names = [name for name in part.names if not is_unnamed(name)]
-    corner = next((name for name in (*part.index_names, part.names[0]) if name in part.names), None)
-    if len(names) < 3 and len(names) == len(part.names) and not is_declared:
+    if len(part.names) < 3 and not is_declared:
         return None
+    distinct = [name for name, count in Counter(part.names).items() if count == 1]
+    names = [name for name in distinct if table.kind_of(name) == "number"]
     rows = part.count_rows(len(part.names) + 1)
-    has_labels = rows == len(part.names) - 1 and _names_rows(table, corner)
-    if has_labels:
-        names = [name for name in part.names if name != corner]
-    if rows != len(names) or any(table.kind_of(name) != "number" for name in names):
-        _refuse_other_matrix(table, names, rows, is_declared)
+    corners = [name for name in distinct if name not in names or name == part.names[0]]
+    corner = next((name for name in corners if _names_rows(table, name, names, rows)), None)
+    names, has_labels = [name for name in names if name != corner], corner is not None
+    is_bare = all(
+        name in names or _is_empty(table, name) for name in distinct if not is_unnamed(name)
+    )
+    if rows != len(names) or not names or not (has_labels or is_bare):
+        _refuse_other_matrix(table, names if is_bare else (), rows, is_declared)
         return None
     batches = table.load([Column(name, "number") for name in names])
     if sum(map(len, batches)) != rows:
@@ -63,18 +67,20 @@ def _labels(table: Table, name: str | None) -> list[str]:
     return joined([each.arrays[0] for each in batches]).cast(pa.string()).to_pylist()
 
 
-def _names_rows(table: Table, corner: str | None) -> bool:
-    """Whether that column names the rows as the header names the other columns."""
-    part = table.parts[0]
-    others = [name for name in part.names if name != corner]
-    if part.is_headerless:
-        return len(others) > 2 and table.kind_of(corner or "") == "text"
-    first = table.sample(corner or "")
-    return (
-        not pa.types.is_nested(first.type)
-        and {str(each) for each in first.to_pylist()} <= set(others)
-        and sorted(map(str, _labels(table, corner))) == sorted(others)
-    )
+def _is_empty(table: Table, name: str) -> bool:
+    return not any(table.sample(name).to_pylist())
+
+
+def _names_rows(table: Table, corner: str, numbers: Sequence[str], rows: int) -> bool:
+    """Whether that column names the rows of a square: as the header does its columns, if any."""
+    others = [name for name in numbers if name != corner]
+    if rows != len(others) or rows < 2:
+        return False
+    if table.parts[0].is_headerless:
+        is_only_text = len(numbers) == len(table.parts[0].names) - 1 and corner not in numbers
+        return rows > 2 and is_only_text and corner == table.parts[0].names[0]
+    first = set(map(str, table.sample(corner).to_pylist()))
+    return first <= set(others) and sorted(map(str, _labels(table, corner))) == sorted(others)
 
 
 def _is_matrix(cells: np.ndarray, label: str) -> bool:

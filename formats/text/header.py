@@ -77,9 +77,7 @@ def _top_of_values(
     if not has_header or habits.has_header:
         return top
     # The names above a matrix recur too, in its first column.
-    is_matrix = (
-        width > 2 and values == list(range(1, width)) and not any(map(is_value, rows[start]))
-    )
+    is_matrix = width > 2 and len(values) > 1 and not any(map(is_value, rows[start]))
     if not (options.header or is_matrix) and _recurs(rows[start:]):
         return replace(top, has_header=False)
     if width > 1 or is_column_word(corner):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -30,14 +31,25 @@ def is_table(dialect: Dialect, options: ReadOptions) -> bool:
         return True
     if not _is_even(dialect):
         return False
+    names, dialect = dialect.names, _without_empty_columns(dialect)
     if options.layout == "matrix" or _is_of_bits(dialect):
         return True
-    if dialect.header_line is None or any(map(is_value, dialect.names)):
+    if dialect.header_line is None or any(map(is_value, names)):
         return False
     if dialect.delimiter == WHITESPACE and not dialect.header_is_certain:
         return False
-    is_named = any(is_column_word(name) or folded(name) in _HEADINGS for name in dialect.names)
+    is_named = any(is_column_word(name) or folded(name) in _HEADINGS for name in names)
     return options.header == "yes" or is_named or _is_unlike_the_rest(dialect)
+
+
+def _without_empty_columns(dialect: Dialect) -> Dialect:
+    """Such as a separator at the end of every line makes."""
+    filled = {place for row in dialect.rows for place, cell in enumerate(row) if cell}
+    names, *rows = (
+        [cell for place, cell in enumerate(row) if place in filled or not filled]
+        for row in (dialect.names, *dialect.rows)
+    )
+    return replace(dialect, names=names, rows=list(filter(None, rows)))
 
 
 def _is_even(dialect: Dialect) -> bool:
@@ -47,10 +59,10 @@ def _is_even(dialect: Dialect) -> bool:
 
 def _is_of_bits(dialect: Dialect) -> bool:
     """As a set, a row of three or more would repeat an item. A first column may name the rows."""
-    rows = [row[1:] if row[0].lower() not in _BITS else row for row in dialect.rows]
-    return bool(rows) and all(
-        len(row) > 2 and _BITS.issuperset(map(str.lower, row)) for row in rows
-    )
+    counts = [sum(cell.lower() in _BITS for cell in row) for row in dialect.rows]
+    is_named = not any(row[0].lower() in _BITS for row in dialect.rows)
+    width = len(dialect.names) - is_named
+    return bool(counts) and width > 2 and sum(counts) >= 0.8 * width * len(counts)
 
 
 def _is_unlike_the_rest(dialect: Dialect) -> bool:

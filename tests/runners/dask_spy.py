@@ -6,13 +6,13 @@ import signal
 import threading
 from contextlib import suppress
 
-from ksieve.engine.stages import Stage
+from ksieve.engine.stages import ParallelStage
 from ksieve.formats.splits import FileSplit
 
 
 def dask_setup(_):
     runpy.run_path(os.environ["LOOPBACK_GUARD"])["confine"]()
-    plain_scan, plain_read, current = Stage.scan, FileSplit.read, threading.local()
+    plain_scan, plain_read, current = ParallelStage.scan, FileSplit.read, threading.local()
 
     def scan(stage, progress, shard):
         current.number = stage.number
@@ -26,4 +26,4 @@ def dask_setup(_):
             os.kill(os.getpid(), signal.SIGKILL)
         return plain_read(split)
 
-    Stage.scan, FileSplit.read = scan, read
+    ParallelStage.scan, FileSplit.read = scan, read

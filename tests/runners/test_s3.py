@@ -4,7 +4,7 @@ import json
 
 import fsspec
 import pytest
-from ksieve.engine.stages import Stage
+from ksieve.engine.stages import ParallelStage
 from ksieve.formats.scratch import Scratch
 from runners import cases
 
@@ -20,14 +20,14 @@ def s3(bucket):
 @pytest.fixture
 def after_first_pass(monkeypatch):
     def arrange(action):
-        decide = Stage.decide
+        decide = ParallelStage.decide
 
         def decide_and_act(stage, progress, result):
             if stage.number == 0:
                 action()
             return decide(stage, progress, result)
 
-        monkeypatch.setattr(Stage, "decide", decide_and_act)
+        monkeypatch.setattr(ParallelStage, "decide", decide_and_act)
 
     return arrange
 

@@ -130,6 +130,13 @@ def of_sets(matrix):
     yield from tables("lists", pd.DataFrame({"Who": names, "What": sets}), holds_lists=True)
     yield from tables("bits", pd.DataFrame({"What": list(matrix)}), holds_lists=True)
     yield from tables("wide", pd.DataFrame(matrix).add_prefix("t").assign(Who=names))
+    np.savetxt("bare.csv", matrix, "%d", ",")
+    for name in ("json.csv", "wide.csv", "bare.csv"):
+        yield (
+            f"{name} with commas",
+            text(f"commas-{name}", Path(name).read_text().replace("\n", ",\n")),
+            {},
+        )
     long = pd.DataFrame(np.argwhere(matrix), columns=["who", "what"])
     yield from tables("long", long, id="who", item="what")
 
@@ -149,6 +156,8 @@ def of_graph(matrix):
     named.to_csv("cornered.csv", index_label="node")
     named.to_csv("rows-named.csv", header=False)
     named.to_parquet("named.parquet")
+    named.assign(node=named.index, remark="x").to_csv("last.csv", index=False)
+    yield "last.csv", "last.csv", {}
     yield from ((name, name, {}) for name in ("named.csv", "cornered.csv", "rows-named.csv"))
     yield from (("named.parquet", "named.parquet", {}), ("named frame", named, {}))
     text("links.json", json.dumps(nx.node_link_data(graph, edges="links"), indent=1))

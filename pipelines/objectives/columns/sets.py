@@ -51,9 +51,8 @@ def find_sets(
     if len(lists) == 1:
         return Sets([_column(table, lists[0], layout)])
     numbers = [name for name in others if kinds[name] == "number"]
-    if layout != "matrix" and not lists and layout != "sets":
-        bits = table.columns_of_bits(numbers)
-        numbers = bits if bits in (numbers, numbers[1:]) and len(bits) > 1 else []
+    if numbers and not lists and layout is None:
+        numbers = _incidence_columns(table, numbers)
     if numbers and not lists and layout != "sets":
         return Sets([Column(name, "number", "nonnegative", nullable=True) for name in numbers])
     raise InputError(
@@ -61,6 +60,13 @@ def find_sets(
         f"is one item a row. Its columns are {listed(table.columns, 30)}. If a row is a set, give "
         "--layout sets; if the columns are the items, --layout matrix"
     )
+
+
+def _incidence_columns(table: Table, numbers: Sequence[str]) -> list[str]:
+    """All, if they hold only 0 and 1; a first one may number the rows."""
+    bits, first = table.columns_of_bits(numbers), table.first_numbers(numbers[0])
+    is_serial = first and len(np.unique(first.values)) == len(first.values)
+    return bits if len(bits) > 1 and (bits == numbers or is_serial and bits == numbers[1:]) else []
 
 
 def _column(table: Table, name: str, layout: str | None) -> Column:

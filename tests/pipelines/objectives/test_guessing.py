@@ -32,7 +32,7 @@ def file(tmp_path):
         ("who,likes\nann,red tea\nbo,jam\ncy,rye oat rice\n", {"items": "likes"}, "'likes'"),
         ("buyer,good\na,x\nb,x\nb,y\nb,z\na,y\n", {"id": "buyer", "item": "good"}, "'good'"),
         ("left,right,up\n1,2,3\n4,5,5\n", {"layout": "sets", "header": "yes"}, "'right'"),
-        ("0 3 0 2 1\n1 0 0 0 0\n0 0 2 0 0\n", {"layout": "matrix"}, "matrix of counts"),
+        ("0 3 0 2 4\n2 0 0 0 0\n0 0 2 0 0\n", {"layout": "matrix"}, "matrix of counts"),
     ],
 )
 def test_lines_that_may_not_be_sets_are_asked_about(file, content, options, named):
