@@ -265,7 +265,8 @@ def _from_parts(parts: Sequence[Part], request: _Request) -> Edges:
 def _doubt_first_edge(part: DelimitedPart, options: ReadOptions) -> None:
     """pandas numbers the columns of a frame that has no names."""
     rows, delimiter = part.dialect.rows, part.dialect.delimiter
-    if options.header or not part.is_headerless or len(rows) < 2 or delimiter == WHITESPACE:
+    is_bare = part.is_headerless and part.dialect.first_line == 1
+    if options.header or not is_bare or len(rows) < 2 or delimiter == WHITESPACE:
         return
     if rows[0] == list(map(str, range(len(rows[0])))) and (delimiter != "\t" or rows[1][0] != "0"):
         note(

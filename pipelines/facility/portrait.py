@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from ...oracles.arrays import to_numpy
+from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.blocks import Block
 from ...oracles.vectors.nearest import similarities
 from ...oracles.vectors.points import Points
@@ -38,7 +38,7 @@ def portray(
         similarities=values * unit,
         counts=counts,
         worst_ids=worst.id_array.to_pylist(),
-        worst_picks=picks.id_array.take(pa.array(ranks, mask=ranks < 0)).to_pylist(),
+        worst_picks=picks.id_array.take(to_arrow(ranks, ranks < 0)).to_pylist(),
         worst_similarities=best.astype(np.float64) * unit,
         worst_kept=None if worst.kept is None else pa.Table.from_struct_array(worst.kept),
     )

@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...algorithms.neighbours.confidence import CONFIDENCE, least_total
 from ...engine.state import JobState
 from ...engine.steps import ParallelPass, Step
-from ...oracles.arrays import to_numpy
+from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.blocks import Block
 from ...oracles.hashing import Stream, draws
 from ...oracles.vectors.facility import ROUNDING, FacilityOracle
@@ -223,7 +223,7 @@ def _with_assignments(
     ids = picks.id_array if len(picks) else rows.id_array[:0]
     columns = {
         "id": rows.id_array,
-        "pick": ids.take(pa.array(ranks, mask=ranks < 0)),
+        "pick": ids.take(to_arrow(ranks, ranks < 0)),
         "similarity": best.astype(np.float64) * oracle.space.unit,
     }
     weights = coverage.counts.spread(len(picks)).astype(np.int64)
