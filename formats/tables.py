@@ -3,7 +3,7 @@
 import hashlib
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import repeat
 from typing import Any
@@ -29,14 +29,15 @@ from .text.header import Habits
 from .text.json_records import JsonLinesPart, json_layout, parse_document
 from .text.lines import sample_lines
 from .text.set_cover import open_set_cover
-from .text.set_lines import SetLinesPart, is_table
+from .text.set_lines import SetLinesPart, is_table, refuse_lines_with_ids
 from .text.word_vectors import WordVectorsPart, is_word2vec
 from .typed.matrices import is_matrix_market, is_sparse_npz, read_matrix_market, read_sparse_npz
 from .typed.memory import MemoryPart
 from .typed.named_arrays import SAFETENSORS, open_npz, open_safetensors
 from .typed.npy import NpyPart
 from .typed.parquet import ParquetPart
-from .values.compute import is_text, plain_type
+from .values.compute import is_text, matches, plain_type
+from .values.numerals import PLAIN_NUMBER
 
 _UNNAMED = re.compile(r"|Unnamed: \d+(?:\.\d+)?|__index_level_\d+__")
 _PARQUET = rb"PAR1(?:[\0-\x08\x0e-\x1f\xf8-\xff]|$)"  # Text may start with a gene called PAR1.
@@ -164,12 +165,23 @@ def open_table(
     expects: "sets" or "vectors" allow for the text formats that only those come in.
     """
     if not is_paths(source):
-        return Table([MemoryPart(source, "the input")], options, scratch)
+        return Table([_in_memory(source, expects)], options, scratch)
     files = open_files(source, options, scratch)
     parts = [open_part(file, options, scratch, Habits(), expects) for file in files]
     if options.delimiter and all(isinstance(part, SetLinesPart) for part in parts):
         options = replace(options, list_separator=options.list_separator or options.delimiter)
     return Table(parts, options, scratch)
+
+
+def _in_memory(source: Any, expects: str) -> Part:
+    """A dict names columns, unless its values can only be sets."""
+    values = list(source.values()) if expects == "sets" and isinstance(source, Mapping) else []
+    are_lists = all(isinstance(each, list | tuple | set | frozenset) for each in values)
+    if not (values and are_lists and any(isinstance(each, set | frozenset) for each in values)):
+        return MemoryPart(source, "the input")
+    part = MemoryPart({"id": list(source), "items": values}, "the input")
+    part.default_id = "id"
+    return part
 
 
 def open_files(source: Any, options: ReadOptions, scratch: Scratch) -> list[File]:
@@ -213,6 +225,17 @@ def open_part(
     return _open_text(file, options, habits, expects)
 
 
+def _is_libsvm(sample: Sequence[tuple[int, str]], expects: str) -> bool:
+    """Without a fraction, `3:7` may be an item's name."""
+    lines = strings(
+        [line[:10_000].rpartition(" ")[0] if len(line) > 10_000 else line for _, line in sample]
+    )
+    fits = matches(lines, rf"(?:[-+\d.,]+ )?(?:qid:\d+ )?(?: *\d+:{PLAIN_NUMBER})+\s*")
+    return bool(
+        sample and fits.all() and (expects != "sets" or matches(lines, r".*:\d*\..*").any())
+    )
+
+
 def _open_text(file: File, options: ReadOptions, habits: Habits, expects: str) -> Part:
     sample = sample_lines(file, options)
     if is_matrix_market(sample):
@@ -221,6 +244,8 @@ def _open_text(file: File, options: ReadOptions, habits: Habits, expects: str) -
     is_open = not (options.delimiter or options.names or options.header or options.layout)
     if options.layout == "word2vec" or (expects == "vectors" and is_open and is_word2vec(sample)):
         return WordVectorsPart(file, options, sample)
+    if expects != "table" and is_open and _is_libsvm(sample, expects):
+        raise InputError(f"{file.label} is in LIBSVM's format. Give its matrix as SciPy's .npz")
     form = None if options.delimiter else json_layout(sample)
     if form == "document":
         return MemoryPart(parse_document(file, options), file.label, file)
@@ -236,4 +261,6 @@ def _open_text(file: File, options: ReadOptions, habits: Habits, expects: str) -
         dialect = None
     if dialect and is_table(dialect, options):
         return DelimitedPart(file, options, dialect)
+    if is_open:
+        refuse_lines_with_ids(sample, file.label)
     return SetLinesPart(file, options, sample, dialect)

@@ -11,7 +11,8 @@ _SWITCHES = (
 )
 # What follows a flag as its value, where a word of the sentence might stand too.
 _VALUE = (
-    r"""(?:yes|no|lt|matrix|sets|edges|word2vec|[A-Z]+)\b|'[^']*'|[^\s=:%]*[=:%][^\s,;]*[^\s,;.:]"""
+    r"(?:yes|no|lt|tab|\d+|matrix|sets|edges|word2vec|[A-Z]+)\b"
+    r"|'[^']*'|[^\s=:%]*[=:%][^\s,;]*[^\s,;.:]"
 )
 _PARTS = re.compile(
     r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")(?!\w)"""  # The user's text, which stays.

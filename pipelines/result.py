@@ -193,7 +193,7 @@ class ResultsByGroup(Mapping[Any, Result]):
             "picks": [f"{len(each.picks):,}" for each in shown],
             "value": [show_number(each.value) for each in shown],
         }
-        said = f"{_counted(len(self), 'group')} by {self.by}; to_pandas() gives all their picks."
+        said = f"{counted(len(self), 'group')} by {self.by}; to_pandas() gives all their picks."
         return f"{page.table(columns, {'group'})}\n{page.paragraph(said)}"
 
     def __str__(self) -> str:
@@ -283,18 +283,18 @@ def summary_lines(result: Result) -> list[str]:
     if result.value_interval and result.confidence:
         low, high = map(show_number, result.value_interval)
         value += f" ({result.confidence:.0%} interval {low} to {high})"
-    value += f" from {_counted(len(result.picks), 'pick')}"
+    value += f" from {counted(len(result.picks), 'pick')}"
     if _has_costs(result):
         value += f" that cost {show_number(result.cost)}"
-    lines = [f"{value}, out of {_counted(result.elements, 'element')}."]
+    lines = [f"{value}, out of {counted(result.elements, 'element')}."]
     if result.random_value is not None and result.picks:
         lines.append(f"Random picks are worth about {show_number(result.random_value)}.")
     if result.scored_on:
         lines.append(f"Scored on {result.scored_on}.")
     if result.bad_rows:
-        lines.append(f"Set aside: {_counted(result.bad_rows, 'bad row')}.")
+        lines.append(f"Set aside: {counted(result.bad_rows, 'bad row')}.")
     if result.algorithm:
-        effort = f"{_counted(result.passes, 'pass')}, {_counted(result.queries, 'query')}"
+        effort = f"{counted(result.passes, 'pass')}, {counted(result.queries, 'query')}"
         lines.append(f"{result.algorithm}: {effort}.")
     if result.certified_ratio is not None and result.upper_bound is not None:
         sure = f"With {result.confidence:.0%} confidence, this" if result.confidence else "This"
@@ -360,7 +360,7 @@ def printable(value: object) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value))
 
 
-def _counted(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     plural = {"pass": "passes", "query": "queries"}.get(noun, f"{noun}s")
     return f"{count:,} {noun if count == 1 else plural}"
 

@@ -55,7 +55,7 @@ def as_adjacency(
         matrix = matrix[[places[name] for name in names]]
     if not is_declared:
         note(
-            f"{table.label} is read as an adjacency matrix. If it lists edges, give --layout edges."
+            f"{table.label}: taken as an adjacency matrix. If it lists edges, give --layout edges."
         )
     edges = from_adjacency(scipy.sparse.csr_array(matrix), weights, check, table.label)
     integers = canonical_integers(strings(ids))
@@ -104,6 +104,11 @@ def _is_matrix(cells: np.ndarray, label: str) -> bool:
 def _refuse_other_matrix(table: Table, names: Sequence[str], rows: int, is_declared: bool) -> None:
     if is_declared:
         raise InputError(f"{table.label} is not a square matrix of numbers")
+    if rows == 2 and len(names) > 3 and table.parts[0].is_headerless:
+        raise InputError(
+            f"{table.label} has two long rows, as if each column were an edge. Transpose it or, "
+            "if it lists two edges, give --layout edges"
+        )
     if min(rows, len(names)) >= 3 and len(table.columns_of_bits(names)) == len(names):
         raise InputError(
             f"{table.label} holds only 0 and 1, like a matrix, but an adjacency matrix is square. "

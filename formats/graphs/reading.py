@@ -18,12 +18,13 @@ from ..options import WHITESPACE, ReadOptions
 from ..parts import Part
 from ..scratch import Scratch
 from ..tables import Table, is_typed, is_unnamed, open_files, open_part
+from ..text.decoding import utf8_blocks
 from ..text.delimited import DelimitedPart
 from ..text.dialect import sniff
 from ..text.header import Habits
 from ..text.json_records import json_layout, parse_document
 from ..text.lines import sample_lines
-from ..typed.matrices import is_matrix_market, is_sparse_npz, read_sparse_npz
+from ..typed.matrices import is_matrix_market, is_sparse_npz, read_matrix_market, read_sparse_npz
 from ..typed.memory import MemoryPart, is_scipy_sparse
 from ..typed.npy import NpyPart
 from ..values.compute import from_python, joined, pc
@@ -127,6 +128,14 @@ def _whole_graph(file: File, sample: Sample, request: _Request) -> Edges | None:
             matrix = part.load()
             return from_adjacency(_sparse(matrix), *asked) if _is_square(matrix, options) else None
     layout = None if options.delimiter else json_layout(sample)
+    if layout == "document" and re.match(
+        r"\s*\[\s*\[", "".join(line[:9] for _, line in sample[:2])
+    ):
+        return _from_parts(
+            [_memory_part(parse_document(file, options), options, file.label)], request
+        )
+    if any(re.fullmatch(r"p [a-z]+ \d+ \d+\s*|(?i:\*vertices) \d.*", line) for _, line in sample):
+        raise InputError(f"{file.label} is in DIMACS or Pajek's format. Give it as a list of edges")
     is_object = bool(sample) and sample[0][1].lstrip().startswith("{")
     if is_object and (layout == "document" or (layout and len(sample) == 1)):
         graph = as_networkx(parse_document(file, options), options.layout, file.label)
@@ -306,9 +315,13 @@ def _as_declared(edges: Edges, sample: Sample) -> Edges:
 
 def _from_matrix_market(file: File, sample: Sample, request: _Request) -> Edges:
     banner = sample[0][1].lower().split()
+    if "array" in banner:
+        matrix = read_matrix_market(file, b"".join(utf8_blocks(file, request.options, 1 << 20)))
+        edges = from_adjacency(_sparse(matrix), request.weights, request.check, file.label)
+        return replace(edges, nodes=to_arrow(np.arange(1, len(matrix) + 1)))
     if "coordinate" not in banner or "complex" in banner or "skew-symmetric" in banner:
         raise InputError(
-            f"{file.label}: only real coordinate matrices, general or symmetric, are graphs; "
+            f"{file.label}: only real matrices, general or symmetric, are graphs; "
             f"got {sample[0][1]!r}"
         )
     number, line = next((entry for entry in sample if not entry[1].startswith("%")), (1, ""))

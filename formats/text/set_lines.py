@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...oracles.arrays import chosen, strings
+from ...oracles.errors import InputError
 from ..columns import Raw, folded
 from ..files import File
 from ..notes import note
@@ -21,6 +22,12 @@ from .lines import COMMENT, check_decoded, read_lines
 
 _HEADINGS = ("items", "item", "sets", "set", "tags", "basket", "baskets")
 _BITS = {"0", "1", "0.0", "1.0", "true", "false"}
+_AFTER_AN_ID = {
+    "tab": (r"\t", r"\d \d|[,;|\[]"),
+    "':'": (r":\s", r"\S"),
+    "';'": (";", r"\d \d|[,|\[]"),
+    "','": (",", r'\d \d|^\s*"?[\[{]'),
+}
 # A number, a list or a phrase.
 _COMPOUND = re.compile(r"^[-+.\d]+$|[\s,;|\[({]")
 
@@ -80,6 +87,19 @@ def _is_unlike_the_rest(dialect: Dialect) -> bool:
     return len(dialect.rows) > 2 and sharing >= 0.8 * len(dialect.rows)
 
 
+def refuse_lines_with_ids(sample: Sequence[tuple[int, str]], label: str) -> None:
+    """As in `ann: 1 2`. The id would count as an item."""
+    lines = [line[:10_000] for _, line in sample if not re.fullmatch(COMMENT, line)]
+    for name, (mark, is_list) in _AFTER_AN_ID.items():
+        found = [re.fullmatch(rf"[^\t:;,\[{{]+{mark}([^\t:]*)", line.rstrip()) for line in lines]
+        lists = sum(bool(each and re.search(is_list, each[1])) for each in found)
+        if len(lines) > 1 and all(found) and 2 * lists >= len(lines):
+            raise InputError(
+                f"{label}: each line seems to have an id and then its items. If so, give "
+                f"--delimiter {name} --header no --id 1 --items 2; if not, --layout sets"
+            )
+
+
 class SetLinesPart(Part):
     unit = "line"
 
@@ -102,7 +122,10 @@ class SetLinesPart(Part):
         )
         if sample and options.header != "no":
             heading = folded(sample[0][1].strip('"')) in _HEADINGS
-            above_numbers = len(digits) > 3 and all(digits[1:]) and not digits[0]
+            above_numbers = all(digits[1:]) and not digits[0]
+            above_numbers &= len(digits) > 3 or (
+                len(digits) > 2 and not re.search(r"\d", sample[0][1])
+            )
             if options.header == "yes" or heading or above_numbers:
                 self._first_line += 1
                 if not options.header:
@@ -111,19 +134,25 @@ class SetLinesPart(Part):
                         "set, give --header no."
                     )
             elif dialect:
-                self._doubt_first_line(dialect, sample[0][0])
+                self._note_doubts(dialect)
 
-    def _doubt_first_line(self, dialect: Dialect, number: int) -> None:
-        """Sets of one size may be a table whose header looks like any other row."""
-        rows = dialect.rows if dialect.header_line is None else [dialect.names, *dialect.rows]
-        if len(rows) > 1 and _is_even(dialect):
-            is_new = not any(set(rows[0]).intersection(row) for row in rows[1:])
-            counts_up = rows[0] == list(map(str, range(len(rows[0]))))
-            if counts_up or (is_new and not any(map(is_value, rows[0]))):
-                note(
-                    f"{self.label}: line {number} is taken as a set. If it is a header, give "
-                    "--header yes."
-                )
+    def _note_doubts(self, dialect: Dialect) -> None:
+        """What is read as sets, but has some of a table's looks."""
+        first, *others = (set(re.findall(r"\w+", line[:10_000])) for _, line in self._sample)
+        is_new = first.isdisjoint(set().union(*others)) and not any(map(str.isdecimal, first))
+        top, is_even = (dialect.rows or [[]])[0], _is_even(dialect)
+        counts_up = is_even and top == list(map(str, range(len(top))))
+        if others and (counts_up or (first and is_new)):
+            note(
+                f"{self.label}: line {self._first_line} is taken as a set, though it is unlike the "
+                "others. If it is a header, give --header yes."
+            )
+        starts = [row[0] for row in dialect.rows]
+        if is_even and len(top) == 2 and len(starts) > 3 and 2 * len(set(starts)) <= len(starts):
+            note(
+                f"{self.label}: each line is taken as a set of two. If it has an id and one of "
+                "its items, give --id 1 --item 2."
+            )
 
     def sample(self, name: str) -> pa.Array:
         return strings([line for number, line in self._sample if number >= self._first_line])

@@ -81,10 +81,17 @@ def column_of(values: Any) -> Any:
 
 def _in_order(value: Any) -> Any:
     """A set's own order changes from run to run. A tensor is its numbers."""
+    if isinstance(value, list | set | frozenset) and type(next(iter(value), None)) is tuple:
+        value = type(value)(map(_spelled, value))  # A pair is one item.
     if hasattr(value, "__array__") and len(getattr(value, "shape", ())) > 0:
         value = np.asarray(value)
         return value.reshape(-1) if value.ndim > 1 and value.size in value.shape else value
     return sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+
+
+def _spelled(item: Any) -> Any:
+    """As `cell_lists` spells a pair that it finds in text."""
+    return f"({', '.join(map(str, item))})" if isinstance(item, tuple) else item
 
 
 def _from_pandas(frame: Any) -> tuple[pa.Table, list[str]]:

@@ -19,6 +19,7 @@ from ...oracles.arrays import to_numpy
 from ...oracles.base import BlockOracle
 from ...oracles.blocks import Block
 from ..options import option
+from ..result import counted
 from .base import AutoSteps, Context, Elements, Objective, Scorer, attribute_columns
 from .columns.vectors import listed
 from .lookup import Lookup, check_cost_columns, cost_lookup, lacks_cost
@@ -99,7 +100,7 @@ class RowObjective(Objective):
         """The table's splits must have been planned."""
         ids = f"column {table.resolve(self.id)!r}" if self.id else "the rows' numbers, from 0"
         payload = _in_words(self.columns_of(table, context), table)
-        return f"Read {rows:,} row{'s' * (rows != 1)}: {payload}; ids from {ids}."
+        return f"Read {counted(rows, 'row')}: {payload}; ids from {ids}."
 
     def table_columns(self, table: Table, context: Context) -> list[Column]:
         return [*self.own_columns(context), *self.columns_of(table, context)]
@@ -120,9 +121,9 @@ def _in_words(columns: Sequence[Column], table: Table) -> str:
     )
     where = f"column{'s' * (len(names) > 1)} {listed(names)}"
     if kind == "vector":
-        return f"vectors of {table.widths[columns[0].name]:,} numbers from {where}"
+        return f"vectors of {counted(table.widths[columns[0].name], 'number')} from {where}"
     if kind == "number":
-        return f"vectors of {len(names):,} numbers from {where}"
+        return f"vectors of {counted(len(names), 'number')} from {where}"
     forms = {"items": "sets", "sparse": "sparse vectors", "id": "one item a row"}
     return f"{forms[kind]} from {where}" if kind in forms else where
 

@@ -169,6 +169,10 @@ def of_graph(matrix):
     names = "labelled.csv reordered.xlsx headed.csv links.json adjacency.json neighbours.json"
     for name in [*names.split(), "edges.json.gz", "graph.gml", "graph.graphml"]:
         yield name, name, {}
+    scipy.io.mmwrite("dense.mtx", matrix.astype(int))
+    yield "dense.mtx", "dense.mtx", {}
+    yield "rows.json", text("rows.json", json.dumps(matrix.astype(int).tolist(), indent=1)), {}
+    yield "pairs.json", text("pairs.json", json.dumps(list(graph.edges))), {"undirected": True}
     yield "pairs", list(graph.edges), {"undirected": True}
     yield from tables("edges", nx.to_pandas_edgelist(graph), undirected=True)
 

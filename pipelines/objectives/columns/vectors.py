@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from ....formats.columns import folded
 from ....formats.tables import Table, is_unnamed
-from ....formats.values.compute import is_list, plain_type
+from ....formats.values.compute import is_list, is_text, plain, plain_type
 from ....oracles.errors import InputError
 
 _NEVER_A_FEATURE = ("id", "index", "label", "class", "target")
 _LIKE_A_VECTOR = re.compile(r"embed|(?:^|[\W_])(?:emb|vec|vectors?)(?:$|[\W_])")
+_FRACTIONS = re.compile(r"[\[({]\s*-?\d*\.\d*[\s,]+-?\d|^\d+:-?\d*\.\d+(?: \d+:|$)")
+_LIKE_A_CLASS = re.compile(r"(?:^|[\W_])(?:labels?|class(?:es)?|cls|targets?|category|id|fold)$")
 _SMALL = 1_000
 
 
@@ -82,10 +84,27 @@ def _may_be_quantized(table: Table, name: str) -> bool:
 
 def _check_no_unread_vectors(table: Table, kinds: dict[str, str], features: Sequence[str]) -> None:
     for name, kind in kinds.items():
-        is_named = kind != "number" and _LIKE_A_VECTOR.search(folded(name))
-        if is_named or (len(features) == 1 and kind in ("items", "opaque")):
+        if kind != "number" and _may_hold_vectors(table, name, kind, len(features) == 1):
             why = f"{name!r} may hold them, in a form that cannot be read as numbers; the columns "
             raise _asking(table, f"{why}of numbers are {listed(features)}")
+
+
+def _may_hold_vectors(table: Table, name: str, kind: str, is_alone: bool) -> bool:
+    """Less is enough where the alternative is a vector of one number."""
+    if is_unnamed(name):
+        return False
+    if _LIKE_A_VECTOR.search(folded(name)) or (is_alone and kind in ("items", "opaque")):
+        return True
+    sample = table.sample(name)
+    if not is_text(plain_type(sample.type)):
+        return (
+            is_alone
+            and sample.null_count == len(sample)
+            or bool(re.search("list<.*(float|double)", str(sample.type)))
+        )
+    cells = [cell[:200] for cell in plain(sample).to_pylist() if cell]
+    looks = [cell for cell in cells if _FRACTIONS.search(cell)]
+    return 2 * len(looks) > len(cells) or (is_alone and not cells)
 
 
 def _check_no_classes(table: Table, features: Sequence[str]) -> None:
@@ -99,9 +118,11 @@ def _check_no_classes(table: Table, features: Sequence[str]) -> None:
     if len(zeros := [name for name in whole if not firsts[name].values.any()]) > 2:
         whole = [name for name in whole if name not in zeros]
     doubted = [name for name in whole if _is_like_a_label(firsts[name].values)]
-    if doubted and len(fractions) >= max(2, len(whole)):
+    doubted *= len(fractions) >= max(2, len(whole))
+    doubted = doubted or [name for name in whole if _LIKE_A_CLASS.search(folded(name))]
+    if doubted and len(doubted) < len(features):
         raise InputError(
-            f"{table.label}: among columns of fractions, {listed(doubted)} "
+            f"{table.label}: among the features, {listed(doubted)} "
             f"hold{'s' * (len(doubted) == 1)} whole numbers, as a class or an id would. To leave a "
             "column out, name it with --keep or --id, or name the others with --columns. To take "
             "them all, give --layout matrix"

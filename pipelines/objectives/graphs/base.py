@@ -18,6 +18,7 @@ from ....oracles.blocks import Block
 from ....oracles.errors import InputError
 from ....oracles.sets.graph import Adjacency, adjacency
 from ...options import option
+from ...result import counted
 from ..base import Context, Elements, Objective
 from ..gathered import has_cost_per_type, with_costs
 from ..lookup import check_cost_columns
@@ -52,13 +53,13 @@ class Graph:
     def what_is_read(self) -> str:
         edges, links = self.edges, self.links
         count = len(links.others) // (1 + self.undirected)
-        direction = "undirected" if self.undirected else "directed"
+        nodes, noun = counted(links.nodes, "node"), f"{'un' * self.undirected}directed edge"
         counts = {"self-loop": links.loops, "repeated edge": links.repeats}
-        dropped = " and ".join(f"{n:,} {what}{'s' * (n > 1)}" for what, n in counts.items() if n)
+        dropped = " and ".join(counted(n, what) for what, n in counts.items() if n)
         weights = f", weighted by {', '.join(map(repr, edges.weight_names))}" * bool(
             edges.weight_names
         )
-        said = f"Read {links.nodes:,} nodes and {count:,} {direction} edges{edges.origin}{weights}"
+        said = f"Read {nodes} and {counted(count, noun)}{edges.origin}{weights}"
         return f"{said}; dropped {dropped}." if dropped else f"{said}."
 
     def _cost_attributes(self, types: Sequence[str], names: Sequence[str]) -> list[tuple]:

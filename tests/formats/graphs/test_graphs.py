@@ -134,7 +134,7 @@ def test_a_symmetric_matrix_is_undirected(graph, write):
         ("4 4 2", "4 5 2", "square"),
         ("3 1 2", "5 1 2", "5 is not an index"),
         ("3 1 2", "0 1 2", "0 is not an index"),
-        ("coordinate", "array", "coordinate"),
+        ("coordinate", "array", "cannot be read as Matrix Market"),
     ],
 )
 def test_a_matrix_that_contradicts_itself_is_refused(graph, write, old, new, said):

@@ -49,6 +49,9 @@ def test_lines_that_may_not_be_sets_are_asked_about(file, content, options, name
         ("a,1,0,1,1\nb,0,1,0,0\n", 3, "incidence matrix"),
         ("1 1\n1 0\n0 1\n", 2, "incidence matrix"),
         ("milk,tea\njam,rye\n", 2, "line 1 is taken as a set"),
+        ("shop,goods\nA,x\nB,x,y\n", 3, "line 1 is taken as a set"),
+        ("my shopping list\n1 2\n3\n", 2, "line 1 is taken as a header"),
+        ("1,5\n1,6\n2,5\n2,8\n", 2, "--id 1 --item 2"),
         ("0,1,2\n5,6,7\n", 3, "line 1 is taken as a set"),
         ("milk,tea\ntea,jam\n", 2, None),
         ("0 1\n1\n0\n", 2, None),
@@ -87,6 +90,10 @@ def test_both_forms_of_or_library_bring_their_costs(file, content):
         (FLOATS | {"is_test": [True, False, False, True]}, "'is_test' holds"),
         ({"tokens": [4, 9, 2, 7], "blob": [b"\0\1"] * 4}, "'blob' may hold them"),
         ({"tokens": [4, 9, 2, 7], "v": ["[0.1 ... 0.4]"] * 4}, "'v' may hold them"),
+        (FLOATS | {"v": ["[0.1 0.2 ... 0.4]"] * 4}, "'v' may hold them"),
+        (FLOATS | {"out": [{"e": [1.0, 0.0], "k": 1}] * 4}, "'out' may hold them"),
+        ({"tokens": range(300), "v": [None] * 250 + ["[1.0, 0.5]"] * 50}, "'v' may hold them"),
+        ({"p": [0, 255], "q": [9, 0], "class_id": [3, 4]}, "'class_id' holds"),
         (FLOATS | {"embedding_b64": ["AAAA"] * 4}, "'embedding_b64' may hold them"),
         ({"a": ROWS, "b": pa.array([[1, 2]] * 4, pa.list_(pa.int8()))}, "meant: 'a', 'b'"),
     ],
@@ -150,6 +157,36 @@ def test_a_numbered_first_row_of_edges_is_remarked_on(file):
     path = file("0,1\n7,8\n8,9\n")
     assert "--header yes" in select("neighbors", path, budget=3).notes[1]
     assert select("neighbors", path, budget=3, header="yes").value == 2
+
+
+@pytest.mark.parametrize(
+    ("mark", "delimiter"), [("\t", "tab"), (": ", ":"), (";", ";"), (",", ",")]
+)
+def test_an_id_before_the_items_is_not_one_of_them(file, mark, delimiter):
+    path = file(f"a{mark}1 2\nb{mark}2\nc{mark}3 4 5\n")
+    with pytest.raises(InputError, match="an id and then its items"):
+        select("coverage", path, budget=1)
+    result = select("coverage", path, budget=1, delimiter=delimiter, header="no", id="1", items="2")
+    assert (result.picks[0].id, result.value) == ("c", 3)
+
+
+@pytest.mark.parametrize(
+    ("objective", "content", "said"),
+    [
+        ("features", "1 1:0.5 3:2\n0 2:1\n", "LIBSVM"),
+        ("coverage", "1 1:0.5 3:2\n0 2:1\n", "LIBSVM"),
+        ("neighbors", "c made up\np edge 3 2\ne 1 2\ne 1 3\n", "DIMACS"),
+        ("neighbors", "0 0 0 1 2\n1 2 3 2 3\n", "each column were an edge"),
+    ],
+)
+def test_a_format_that_would_pass_for_another_is_refused(file, objective, content, said):
+    with pytest.raises(InputError, match=said):
+        select(objective, file(content), budget=1)
+
+
+def test_python_sets_by_id_may_hold_pairs():
+    result = select("coverage", {"A": {(0, "x"), (1, "y")}, "B": {(0, "y"), (1, "y")}}, budget=2)
+    assert ([pick.id for pick in result.picks], result.value) == (["A", "B"], 3)
 
 
 def test_a_layout_of_another_objective_is_refused():
