@@ -54,9 +54,9 @@ class Include(ParallelPass[Block]):
                 f"id {wanted.ids[int(missing[0])].as_py()!r} is not in the input{others}"
             )
         block = summary.take(_rows_of(wanted, keys, summary))
-        left = problem.constraint.after(block, wanted.type_ids)
-        if excess := problem.constraint.excess(left, problem.oracle.types):
+        if excess := problem.constraint.excess(block, wanted.type_ids, problem.oracle.types):
             raise InputError(f"{wanted.origin}: {excess}")
+        left = problem.constraint.after(block, wanted.type_ids)
         gains = problem.oracle.gains_in_turn(problem.start(), block, wanted.type_ids)
         included = Selection(block, wanted.type_ids, gains)
         excluded = np.union1d(problem.excluded, keys)
@@ -85,7 +85,7 @@ def _rows_of(wanted: Wanted, keys: np.ndarray, found: Block) -> np.ndarray:
 def _are_copies(block: Block, rows: np.ndarray) -> bool:
     these, firsts = block.take(rows), block.take(np.full(len(rows), rows[0]))
     same_costs = these.costs is None or np.array_equal(these.costs, firsts.costs)  # pyright: ignore
-    return same_costs and these.payload == firsts.payload
+    return same_costs and (these.payload, these.traits) == (firsts.payload, firsts.traits)
 
 
 class Count(ParallelPass[None]):

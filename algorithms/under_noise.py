@@ -30,7 +30,7 @@ class _AddNoise(SoloStep):
         noise = replace(self.noise, seed=problem.seed).favouring(picks.block.keys, picks.type_ids)
         noisy = replace(problem, oracle=NoisyOracle(problem.oracle, noise))
         # What the adversary did is not the algorithm's work.
-        return JobState(noisy, elements=job_state.elements)
+        return JobState(noisy, elements=job_state.elements, notes=job_state.notes)
 
 
 @dataclass(frozen=True)

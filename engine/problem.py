@@ -53,6 +53,7 @@ class Problem:
     """Algorithms see only what is left to decide: gains over `included`, and what those leave.
 
     `excluded` holds the keys of the elements that may not be picked, the included among them.
+    `fallback` holds the least numbers of the quotas, whatever it is worth; its rows are bare.
     """
 
     oracle: BlockOracle
@@ -60,6 +61,7 @@ class Problem:
     seed: int = 0
     included: Selection = field(default_factory=Selection)
     excluded: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    fallback: Selection = field(default_factory=Selection)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "base"}
@@ -87,6 +89,12 @@ class Problem:
 
     def eligible(self, block: Block) -> Block:
         return block.where(~np.isin(block.keys, self.excluded)) if len(self.excluded) else block
+
+    def fallback_pairs(self, block: Block) -> np.ndarray:
+        """Those that the block has."""
+        both = block.positions, self.fallback.block.positions
+        _, rows, own = np.intersect1d(*both, assume_unique=True, return_indices=True)
+        return rows * self.types + self.fallback.type_ids[own]
 
     def selection(self, block: Block, pairs: np.ndarray, gains: np.ndarray) -> Selection:
         return Selection(block.take(pairs // self.types), pairs % self.types, gains)

@@ -26,6 +26,8 @@ class Part:
     #: Where the format itself says which columns these are.
     default_id: str | None = None
     default_cost: str | None = None
+    #: The number of columns, if it is a sparse matrix.
+    sparse_width: int | None = None
 
     def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
         raise NotImplementedError

@@ -30,12 +30,13 @@ if TYPE_CHECKING:
     from .pipelines import InputError, Pick, Result, Select, SelectPerKey, evaluate, select
     from .pipelines.launch import DryRun
     from .pipelines.objectives.coverage import Coverage
-    from .pipelines.objectives.entropy import Entropy
     from .pipelines.objectives.facility import Facility
     from .pipelines.objectives.features import Features
     from .pipelines.objectives.graphs.influence import Influence
     from .pipelines.objectives.graphs.neighbors import Neighbors
     from .pipelines.objectives.graphs.revenue import Revenue
+    from .pipelines.objectives.sensors.entropy import Entropy
+    from .pipelines.objectives.sensors.logdet import LogDet
     from .pipelines.result import ResultsByGroup
 else:
     from .pipelines.objectives import OBJECTIVES
@@ -60,6 +61,7 @@ __all__ = [
     "Features",
     "Influence",
     "InputError",
+    "LogDet",
     "Neighbors",
     "Oracle",
     "Pick",

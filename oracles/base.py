@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,11 +63,15 @@ class BlockOracle(ABC):
     noise: float | None = None
     #: Monotone and submodular on pairs, even on two pairs of one element: the certificate holds.
     certifiable: bool = True
+    #: No pair scores more at any prices than it gains on its own.
+    prices_only_lower: bool = True
     #: The value of the empty selection, and one that no selection passes.
     offset: float = 0.0
     ceiling: float = math.inf
     #: What a gain of 1 is worth to the user, where gains count samples.
     unit: float = 1.0
+    #: How many times the picks' own scores count.
+    weight: float = 0.0
     #: How many rows to evaluate at once when the very first may be the one accepted.
     lookahead: int = 32
     #: Its gains run in kernels, so that several threads get them sooner.
@@ -83,6 +88,18 @@ class BlockOracle(ABC):
     @abstractmethod
     def add(self, state: Any, block: Block, row: int, type_id: int) -> None:
         """Changes `state` to hold one more pick; `type_id` is the index of its type."""
+
+    @property
+    def plain(self) -> "BlockOracle":
+        """The objective itself, without what `--score` adds."""
+        return self
+
+    def with_plain(self, plain: "BlockOracle") -> "BlockOracle":
+        return plain
+
+    def bonuses(self, block: Block) -> np.ndarray:
+        """What each row adds to `plain`, whatever else is picked."""
+        return np.zeros(len(block))
 
     def all_gains(self, state: Any, block: Block) -> np.ndarray:
         if not len(block):
@@ -116,6 +133,22 @@ class BlockOracle(ABC):
             total += self.gains(state, block, np.array([row]))[0, type_id]
             self.add(state, block, row, type_id)
         return total
+
+    def whole_gain(self, blocks: Iterable[Block]) -> float:
+        """What all of these add together: as every type where that is defined, else as the best."""
+        state, total = self.empty(), 0.0
+        for block in blocks:
+            for type_id in range(len(self.types)) if self.certifiable else ():
+                total += self.take_in(state, block, type_id)
+            for row in () if self.certifiable else range(len(block)):
+                gains = self.gains(state, block, np.array([row]))[0]
+                self.add(state, block, row, int(gains.argmax()))
+                total += gains.max()
+        return total
+
+    def take_in(self, state: Any, block: Block, type_id: int) -> float:
+        """Adds every row as one type, and gives what they add together."""
+        return math.fsum(self.gains_in_turn(state, block, np.full(len(block), type_id)))
 
     def work(self, block: Block) -> float:
         """Roughly the nanoseconds that one row's gains take. It sizes effort without a clock."""

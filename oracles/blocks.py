@@ -28,6 +28,7 @@ class Block:
     ids: as the user wrote them; without them an element's id is its position.
     costs: `[rows, 1]`, or `[rows, types]` for a cost per type.
     kept: a struct of columns that only travel along, for the result.
+    traits: a struct of what options read from columns: a score, a weight, the groups of quotas.
     """
 
     positions: np.ndarray
@@ -35,6 +36,7 @@ class Block:
     ids: pa.Array | None = None
     costs: np.ndarray | None = None
     kept: pa.Array | None = None
+    traits: pa.Array | None = None
     _views: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -48,6 +50,18 @@ class Block:
     @property
     def id_array(self) -> pa.Array:
         return to_arrow(self.positions) if self.ids is None else self.ids
+
+    def trait(self, name: str) -> pa.Array:
+        return self.traits.field(name)  # pyright: ignore
+
+    @property
+    def scores(self) -> np.ndarray:
+        return to_numpy(self.trait("score")) if len(self) else np.empty(0)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        is_weighted = self.traits is not None and self.traits.type.get_field_index("weight") >= 0
+        return to_numpy(self.trait("weight")) if is_weighted else None
 
     @cached_property
     def nbytes(self) -> int:
@@ -69,6 +83,7 @@ class Block:
             None if self.ids is None else self.ids.take(indexes),
             None if self.costs is None else self.costs[rows],
             None if self.kept is None else self.kept.take(indexes),
+            None if self.traits is None else self.traits.take(indexes),
         )
 
     def slice(self, start: int, stop: int) -> "Block":
@@ -120,6 +135,7 @@ class Block:
             "id": self.ids,
             "cost": None if self.costs is None else make_vectors(self.costs),
             "kept": self.kept,
+            "traits": self.traits,
             **{f"payload{index}": column for index, column in enumerate(self.payload)},
         }
         return {name: column for name, column in columns.items() if column is not None}
@@ -132,6 +148,7 @@ def _from_columns(columns: dict[str, pa.Array]) -> Block:
         columns.get("id"),
         to_matrix(columns["cost"]) if "cost" in columns else None,
         columns.get("kept"),
+        columns.get("traits"),
     )
 
 

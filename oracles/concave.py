@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import entries_of, list_parts, to_matrix, to_numpy
+from .arrays import entries_of, list_parts, make_lists, to_matrix, to_numpy
 from .base import BlockOracle, Prices, Relaxation
 from .blocks import Block
 from .errors import InputError
@@ -81,6 +81,13 @@ class ConcaveSum(BlockOracle):
             state.totals, state.closed = _padded(state.totals, width), _padded(state.closed, width)
         state.totals[columns] += values
         state.closed[own] = self.exclusive
+
+    def take_in(self, state: Totals, block: Block, type_id: int) -> float:
+        columns, values, _ = self.entries(block, np.arange(len(block)))
+        sums = np.bincount(columns, values, len(state.totals)).astype(np.float64)
+        whole = make_lists(np.array([0, len(sums)]), np.arange(len(sums), dtype=np.int32))
+        as_one = Block(block.positions[:1], (whole, make_lists(np.array([0, len(sums)]), sums)))
+        return super().take_in(state, as_one, type_id)
 
     def work(self, block: Block) -> float:
         return super().work(block) * (1 if (self.exponents[:1] == 0.5).all() else 12)

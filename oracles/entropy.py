@@ -48,12 +48,33 @@ class EntropyOracle(BlockOracle):
         series = bins[offsets[row] : offsets[row + 1]]
         if not len(series):
             return
-        groups = np.repeat(np.arange(len(state.starts) - 1), np.diff(state.starts))
-        labels = groups * self.times + series[state.times]
-        order = np.argsort(labels, kind="stable")
-        sizes = np.diff(np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1)))
-        state.times = state.times[order][np.repeat(sizes > 1, sizes)]
-        state.starts = np.concatenate([[0], np.cumsum(sizes[sizes > 1])])
+        state.times, state.starts = _refined(series, state.times, state.starts)
+
+
+@kernel
+def _refined(
+    series: np.ndarray, times: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Splits each group by the series' bins."""
+    counts, seen = np.zeros(len(series), np.int64), np.empty(len(series), np.int64)
+    places, kept = np.empty(len(series), np.int64), np.empty(len(times), np.int64)
+    ends, groups = np.zeros(len(times) // 2 + 1, np.int64), 0
+    for group in range(len(starts) - 1):
+        own, distinct = times[starts[group] : starts[group + 1]], 0
+        for time in own:
+            seen[distinct] = series[time]
+            distinct += counts[series[time]] == 0
+            counts[series[time]] += 1
+        for found in seen[:distinct]:
+            places[found] = ends[groups] if counts[found] > 1 else -1
+            if counts[found] > 1:
+                ends[groups + 1], groups = ends[groups] + counts[found], groups + 1
+            counts[found] = 0
+        for time in own:
+            if places[series[time]] >= 0:
+                kept[places[series[time]]] = time
+                places[series[time]] += 1
+    return kept[: ends[groups]], ends[: groups + 1]
 
 
 @kernel

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, overload
 
-from ..formats.lookups import read_picks
 from ..formats.notes import taking_notes
 from ..formats.options import ReadOptions
+from ..formats.side.lookups import read_picks
 from ..oracles.errors import InputError
 from ..oracles.threads import using
 from .by_group import job_by_group
-from .hints import AnyObjective, Budget, Limits, Location
+from .goals.chosen import chosen_for
+from .goals.solving import solve
+from .hints import AnyObjective, Budget, Limits, Location, Quotas
 from .keywords import naming_keywords
 from .launch import launcher_for
 from .objectives.base import Context
@@ -22,7 +25,7 @@ from .objectives.lookup import label_of
 from .options import Names
 from .output.delivery import Delivery
 from .output.reporter import Reporter
-from .plan import evaluation_job, selection_job
+from .plan import evaluation_job
 from .result import Result, ResultsByGroup
 from .settings import Batch, Common, Goal, Launch, Method
 from .shuffle import shuffled
@@ -40,6 +43,8 @@ def select(
     limit: Limits | None = None,
     include: Any = None,
     exclude: Any = None,
+    quota: Quotas | None = None,
+    until: Budget | None = None,
     algorithm: str = "auto",
     boost: bool = False,
     certify: bool = False,
@@ -48,6 +53,9 @@ def select(
     costs: Any = None,
     keep: Names = (),
     keep_all: bool = False,
+    score: str | None = None,
+    score_weight: float | None = None,
+    attributes: Any = None,
     seed: int = 0,
     skip_bad_rows: bool = False,
     runner: str = "inprocess",
@@ -71,6 +79,8 @@ def select(
     limit: Limits | None = None,
     include: Any = None,
     exclude: Any = None,
+    quota: Quotas | None = None,
+    until: Budget | None = None,
     algorithm: str = "auto",
     boost: bool = False,
     certify: bool = False,
@@ -79,6 +89,9 @@ def select(
     costs: Any = None,
     keep: Names = (),
     keep_all: bool = False,
+    score: str | None = None,
+    score_weight: float | None = None,
+    attributes: Any = None,
     seed: int = 0,
     skip_bad_rows: bool = False,
     runner: str = "inprocess",
@@ -98,10 +111,15 @@ def select(
     budget: the most picks or, with costs, the most total cost; or a share of all, as "10%".
     limit: the most picks of some types, as `{"sms": 2}`.
     include, exclude: picks already made, and ids to leave out: a list, a `Result` or a file.
+    quota: the most picks for each value of a column, as `{"label": 50}`; or "even",
+        "proportional", or each value's own as a dict or file, which may hold least numbers too.
+    until: pick as little as reaches this value, or a share of what all are worth, as "95%".
     algorithm: `name` or `name:key=value,...`. `boost` follows it with BoostRatio, `certify` adds a
         bound on the optimum, and `shuffle` streams the elements in a seeded random order.
     cost, costs: the column of costs, or one for each type; or the costs by id, as a dict or a file.
     keep, keep_all: columns of the input to give back with the picks.
+    score, score_weight: a column whose total over the picks adds to the value, so many times.
+    attributes: a table or file by id, with the columns of `quota` and `score`.
     skip_bad_rows: set them aside and count them, in place of stopping at the first.
     runner: a Beam runner, with `beam_options`. By default it runs here, on `workers` threads.
     output: a folder or URL for the picks, the result and a report. With `skip_existing`, a result
@@ -125,6 +143,9 @@ def evaluate(
     costs: Any = None,
     keep: Names = (),
     keep_all: bool = False,
+    score: str | None = None,
+    score_weight: float | None = None,
+    attributes: Any = None,
     seed: int = 0,
     skip_bad_rows: bool = False,
     runner: str = "inprocess",
@@ -156,6 +177,7 @@ def _select(
     if batch.skip_existing and not launch.output:
         raise InputError("--skip-existing needs --output")
     sources = {"input": data, "objective": chosen.identity}
+    sources |= {"quota_files": goal.quota_files} if goal.quota_files else {}
     delivery = Delivery(launch.output, sources, [chosen, goal, common, method, batch, reading])
     if batch.skip_existing and delivery.is_done():
         logger.info("%s is complete already, so nothing is run", launch.output)
@@ -166,7 +188,7 @@ def _select(
         using(launcher.threads),
         taking_notes() as notes,
     ):
-        context = Context(common, reading, launcher.scratch, goal)
+        context = chosen.context_for(Context(common, reading, launcher.scratch, goal))
         if batch.by:
             job, read = job_by_group(batch.by, chosen, data, context, method)
             job_state = launcher.run(job)
@@ -178,10 +200,8 @@ def _select(
         elements = chosen.prepare(data, context)
         if method.shuffle:
             elements = shuffled(elements, launcher.scratch, common.seed)
-        job_state = launcher.run(selection_job(elements, context, method))
-        if elements.after_job and job_state.error is None:
-            elements.after_job()
-        report = partial(Reporter(chosen.title, method, elements.scorer), job_state)
+        job_state, score = solve(elements, context, method, launcher.run)
+        report = partial(Reporter(chosen.title, method, elements.scorer), job_state, score=score)
         return delivery.deliver(report, context, elements.read, notes)
 
 
@@ -190,6 +210,13 @@ def _evaluate(
     objective: Any, data: Any, picks: Any, beam_options: Sequence[str], options: dict[str, Any]
 ) -> Result:
     chosen, common, reading, launch = build_with(objective, (Common, ReadOptions, Launch), options)
+    earlier = chosen_for(picks)
+    if common.lacks_score_weight:
+        if "score_weight" not in earlier:
+            raise InputError("--score needs --score-weight, since these picks do not record one")
+        common = replace(common, score_weight=earlier["score_weight"])
+    if "modes" in earlier and getattr(chosen, "modes", 0) is None and chosen.takes_modes:
+        chosen = replace(chosen, modes=earlier["modes"])
     sources = {"input": data, "objective": chosen.identity, "picks": picks}
     delivery = Delivery(launch.output, sources, [chosen, common, reading])
     delivery.check()
@@ -199,7 +226,7 @@ def _evaluate(
         taking_notes() as notes,
     ):
         table = read_picks(picks, reading, launcher.scratch)
-        context = Context(common, reading, launcher.scratch, picks=table)
+        context = chosen.context_for(Context(common, reading, launcher.scratch, picks=table))
         elements = chosen.prepare(data, context)
         job_state = launcher.run(evaluation_job(elements, context, label_of(picks, "the picks")))
         report = partial(Reporter(chosen.title, None, elements.scorer), job_state)

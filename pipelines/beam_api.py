@@ -22,6 +22,7 @@ from ..transforms.batch.collect import ToShards, as_table
 from ..transforms.batch.job import Parallelism, RunStages
 from ..transforms.packets import Serializer
 from .api import select
+from .goals.solving import takes_trials
 from .hints import AnyObjective, Budget
 from .keywords import naming_keywords
 from .objectives.choice import build_with
@@ -70,7 +71,8 @@ class Select(_Selecting):
 
     Rows count in the order of their ids if those are integers, and in a fixed scrambled order if
     not. Rows with the same id count as one. In the global window, objectives whose rows stand alone
-    are spread over all workers; other cases are gathered on one.
+    are spread over all workers. Other cases are gathered on one, as are `until`, and `score`
+    without a weight, which take several jobs.
     """
 
     @naming_keywords()
@@ -79,7 +81,7 @@ class Select(_Selecting):
         is_global = isinstance(rows.windowing.windowfn, GlobalWindows)
         if is_global and not rows.is_bounded:
             raise InputError("an unbounded collection has no end to select at; give it windows")
-        if not (is_global and self._by_row):
+        if not (is_global and self._by_row) or takes_trials(self._common, self._goal):
             per_key = SelectPerKey(self._objective, **self._options)
             return rows | "Gather" >> beam.Map(_keyed) | per_key | beam.Values()
         spool = _shared_folder(rows.pipeline)

@@ -25,10 +25,11 @@ from ..engine.state import JobState
 from ..engine.steps import Shard, TaskPass, WritingPass
 from ..formats.bad_rows import BadRowLog, collect_bad_rows
 from ..formats.columns import Column
-from ..formats.lookups import read_costs, read_item_weights, read_picks
 from ..formats.notes import taking_notes
 from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch, Stored
+from ..formats.side.lookups import read_costs, read_item_weights, read_picks
+from ..formats.side.named import read_attributes, read_quota
 from ..formats.splits import Rows
 from ..formats.tables import open_table
 from ..oracles.arrays import rows_by_label, to_arrow, to_numpy
@@ -36,12 +37,13 @@ from ..oracles.errors import InputError
 from ..oracles.hashing import codes, mixes
 from ..oracles.sets.coverage import CoverageOracle
 from .buckets import Buckets
+from .goals.quotas import is_side_table
+from .goals.solving import solve
 from .objectives.base import Context, Objective
 from .objectives.columns.vectors import listed
 from .objectives.rows import RowObjective
 from .objectives.shards import shards_of
 from .output.reporter import Reporter
-from .plan import selection_job
 from .result import Result, ResultsByGroup, with_notes
 from .settings import Method
 from .shuffle import shuffled
@@ -91,6 +93,16 @@ def _with_side_files_read(objective: Any, context: Context) -> tuple[Objective, 
     common, goal, source = context.common, context.goal, (context.reading, context.scratch)
     if common.costs is not None:
         common = replace(common, costs=read_costs(common.costs, *source))
+    if common.attributes is not None and context.traits:
+        columns = list({column.name: column for column in context.traits.values()}.values())
+        common = replace(common, attributes=read_attributes(common.attributes, columns, *source))
+    if goal and goal.quotas:
+        rules = {
+            c: read_quota(rule, *source) if is_side_table(rule) else rule for c, rule in goal.quotas
+        }
+        if len(rules) < len(goal.quotas):
+            raise InputError("--by takes one --quota for a column")
+        goal = replace(goal, quota=rules)
     if goal and goal.exclude is not None:
         goal = replace(goal, exclude=read_picks(goal.exclude, *source))
     if getattr(objective, "item_weights", None) is not None:
@@ -154,13 +166,14 @@ class _Chooser:
         elements = self.objective.prepare(own, context)
         if self.method.shuffle:
             elements = shuffled(elements, context.scratch, context.common.seed)
-        job_state = run_in_process(selection_job(elements, context, self.method), Monitor(), 1)
+        run = partial(run_in_process, monitor=Monitor(), workers=1)
+        job_state, score = solve(elements, context, self.method, run)
         if job_state.rows is not None:  # They count within the group.
             job_state = replace(
                 job_state, rows=to_numpy(table.columns[-1].combine_chunks())[job_state.rows]
             )
         reporter = Reporter(self.objective.title, self.method, elements.scorer)
-        return reporter(job_state, self._hand_on_bad_rows(group, context.scratch))
+        return reporter(job_state, self._hand_on_bad_rows(group, context.scratch), score)
 
     def _hand_on_bad_rows(self, group: Any, scratch: Scratch) -> int:
         rows = collect_bad_rows(scratch).to_pylist() if self.context.reading.skip_bad_rows else []

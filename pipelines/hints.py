@@ -9,6 +9,7 @@ from .objectives.base import Objective
 
 AnyObjective = str | Objective | Oracle | type[Oracle] | Callable[..., Any]
 Location = str | os.PathLike[str]
+Quotas = str | Sequence[str] | Mapping[str, Any]
 Limits = str | Sequence[str] | Mapping[Any, int]
 
 # Types cannot describe a pattern. Any share works; these are the ones that a checker accepts.

@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from ..oracles.errors import InputError
 
 _SWITCHES = (
-    r"assign|boost|certify|keep-all|non-monotone|shuffle|skip-bad-rows|skip-existing|undirected"
+    r"assign|boost|certify|keep-all|non-monotone|shuffle|skip-bad-rows|skip-existing|snapshots"
+    r"|undirected"
 )
 # What follows a flag as its value, where a word of the sentence might stand too.
 _VALUE = (
-    r"(?:yes|no|lt|tab|\d+|matrix|sets|edges|word2vec|[A-Z]+)\b"
+    r"(?:yes|no|lt|tab|\d+|matrix|precomputed|tanimoto|sets|edges|word2vec|[A-Z]+)\b"
     r"|'[^']*'|[^\s=:%]*[=:%][^\s,;]*[^\s,;.:]"
 )
 _PARTS = re.compile(

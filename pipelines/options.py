@@ -113,7 +113,12 @@ def _coerce(field: dataclasses.Field, value: Any) -> Any:
         require(isinstance(value, str | int | os.PathLike), name, "text", value)
         value = str(value)
     if choices and not isinstance(value, bool):
-        require(value in choices, name, " or ".join(choices), value)
+        require(
+            value in choices,
+            name,
+            " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]])),
+            value,
+        )
     return value
 
 

@@ -11,6 +11,7 @@ from ..algorithms.auto.passes import Auto, certify_steps
 from ..algorithms.base import Algorithm
 from ..algorithms.budget_share import SetBudget
 from ..algorithms.lookup import Count, Include, Wanted
+from ..algorithms.quota_passes import FindFallback
 from ..algorithms.streaming.boost_passes import boost_steps
 from ..algorithms.under_noise import under_noise
 from ..constraints.constraint import Constraint, Limit
@@ -18,12 +19,15 @@ from ..engine.problem import Problem
 from ..engine.stages import Job
 from ..engine.state import JobState
 from ..engine.steps import Step
-from ..formats.lookups import read_picks
 from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch
+from ..formats.side.lookups import read_picks
 from ..oracles.arrays import to_numpy
+from ..oracles.base import BlockOracle
 from ..oracles.errors import InputError
 from ..oracles.hashing import codes
+from ..oracles.scores import with_scores
+from .goals.quotas import plan_quotas
 from .objectives.base import Context, Elements, find_type, find_types
 from .objectives.graphs.degrees import with_degrees
 from .objectives.lookup import label_of
@@ -32,12 +36,17 @@ from .options import Share
 from .settings import Common, Goal, Method
 
 
-def selection_job(elements: Elements, context: Context, method: Method) -> Job:
+def selection_job(
+    elements: Elements, context: Context, method: Method, instead: Sequence[Step] | None = None
+) -> Job:
+    """instead: steps that take the algorithm's place."""
     goal, types = context.goal, elements.oracle.types
     assert goal is not None
     costed = context.common.costed or elements.has_costs
     constraint = _constraint(goal, types, costed, elements.cost_per_type)
-    problem = Problem(elements.oracle, constraint, context.common.seed)
+    quotas, counting = plan_quotas(context, constraint.costed)
+    constraint = replace(constraint, quotas=quotas)
+    problem = Problem(_oracle(elements, context.common), constraint, context.common.seed)
     wanted = None
     if goal.include is not None:
         picks = read_picks(goal.include, context.reading, context.scratch)
@@ -49,8 +58,12 @@ def selection_job(elements: Elements, context: Context, method: Method) -> Job:
         element = wanted.ids[int(both.argmax())].as_py()
         raise InputError(f"id {element!r} is both included and excluded")
     steps: list[Step] = [SetBudget(goal.budget.fraction)] if isinstance(goal.budget, Share) else []
-    steps += [Include()] if wanted else []
-    steps += _algorithm_steps(method, problem, elements) if constraint.allows_picks else [Count()]
+    steps += [*counting, *[Include()] * bool(wanted), *[FindFallback()] * constraint.has_least]
+    if instead is None:
+        instead = (
+            _algorithm_steps(method, problem, elements) if constraint.allows_picks else [Count()]
+        )
+    steps += instead
     return _job(elements, JobState(problem, carry=wanted), steps)
 
 
@@ -68,6 +81,7 @@ def job_without_table(
     scratch = Scratch.under(shared=False)
     try:
         context = Context(common, ReadOptions(layout="sets"), scratch, goal, spool=spool)
+        context = objective.context_for(context)
         design = objective.design(None, context)
         encoder = BatchEncoder(objective, design, context)
         elements = design.elements([], encoder.cost_per_type)
@@ -78,13 +92,22 @@ def job_without_table(
 
 def evaluation_job(elements: Elements, context: Context, origin: str) -> Job:
     assert context.picks is not None
-    types, common = elements.oracle.types, context.common
-    constraint = Constraint(
-        len(types), math.inf, common.costed or elements.has_costs, elements.cost_per_type
-    )
     wanted = _wanted(context.picks, elements, origin)
-    start = JobState(Problem(elements.oracle, constraint, common.seed), carry=wanted)
+    start = replace(evaluation_start(elements, context), carry=wanted)
     return _job(elements, start, [Include() if wanted else Count()])
+
+
+def evaluation_start(elements: Elements, context: Context) -> JobState:
+    """With nothing that limits the picks."""
+    types, common = elements.oracle.types, context.common
+    costed = common.costed or elements.has_costs
+    constraint = Constraint(len(types), math.inf, costed, elements.cost_per_type)
+    return JobState(Problem(_oracle(elements, common), constraint, common.seed))
+
+
+def _oracle(elements: Elements, common: Common) -> BlockOracle:
+    weight = common.score_weight
+    return with_scores(elements.oracle, weight) if weight else elements.oracle
 
 
 def _job(elements: Elements, start: JobState, steps: Sequence[Step]) -> Job:
@@ -100,7 +123,7 @@ def _algorithm_steps(method: Method, problem: Problem, elements: Elements) -> li
         return elements.auto(algorithm)
     if method.boost:
         if not problem.constraint.is_budget_only:
-            raise InputError("--boost cannot honour limits on types; use auto without it")
+            raise InputError("--boost cannot honour limits on types or quotas; use auto without it")
         steps += boost_steps(method.boost_epsilon, algorithm.randomised)
     is_auto, noise = isinstance(algorithm, Auto), method.noise_model
     if noise:
@@ -119,7 +142,7 @@ def _constraint(goal: Goal, types: Sequence[str], costed: bool, per_type: bool) 
         limits.append(Limit(frozenset(type_ids), most))
     if goal.budget is None:
         free = set(range(len(types))).difference(*(limit.type_ids for limit in limits))
-        if free:
+        if free and not goal.quotas:
             raise InputError(f"type {types[min(free)]!r} has no --limit; give it one, or --budget")
         return Constraint(len(types), limits=tuple(limits))
     if isinstance(goal.budget, Share):  # It stands in until the elements are totalled.

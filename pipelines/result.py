@@ -1,7 +1,6 @@
 """The result of a job, and its forms: a table to read, JSON and Arrow."""
 
 import json
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -10,14 +9,17 @@ import fsspec
 import numpy as np
 import pyarrow as pa
 
-from ..formats.lookups import RESULT_FORMAT
+from ..formats.side.lookups import RESULT_FORMAT
 from ..oracles.errors import InputError
 from .output import page
+from .output.words import counted, has_costs, printable, show_number, summary_lines
 
 if TYPE_CHECKING:
     import pandas
 
 _FIRST_SHOWN, _LAST_SHOWN, _LONG = 10, 5, 50
+#: Options that a run may choose by itself. `evaluate` takes them from the result that it scores.
+CHOSEN = "modes", "score_weight"
 _TEXT_COLUMNS = "id", "type"
 
 
@@ -66,6 +68,11 @@ class Result:
     guarantee: the share of the optimum that the algorithm is proven to reach on any input.
     upper_bound: no feasible selection from this input is worth more.
     certified_ratio: the share of the optimum that these picks are sure to reach.
+    optimal: no selection is better or, with a `goal`, cheaper. That is proven, but for rounding.
+    goal, least_cost: with `until`, the value to reach, and what it costs at least to reach it.
+    objective_value, score_value: with `score`, the two parts of the value. The second is
+        `score_weight` times the picks' scores.
+    modes: for `logdet` on readings, the number of principal components.
     scored_on: what the value was measured on, where there is a choice.
     bad_rows: how many rows were set aside.
     notes: what was read, and then every assumption and warning of the run.
@@ -81,6 +88,13 @@ class Result:
     guarantee: float | None = None
     upper_bound: float | None = None
     certified_ratio: float | None = None
+    optimal: bool = False
+    goal: float | None = None
+    least_cost: float | None = None
+    objective_value: float | None = None
+    score_value: float | None = None
+    score_weight: float | None = None
+    modes: int | None = None
     elements: int
     queries: int
     passes: int
@@ -100,7 +114,10 @@ class Result:
 
     def to_arrow(self) -> pa.Table:
         """The picks and any kept columns, as `picks.parquet` holds them."""
-        return _picks_table({}, self.picks, self._kept)
+        table = _picks_table({}, self.picks, self._kept)
+        chosen = {f"ksieve.{name}": getattr(self, name) for name in CHOSEN}
+        chosen = {name: repr(value) for name, value in chosen.items() if value is not None}
+        return table.replace_schema_metadata(table.schema.metadata | chosen)
 
     def to_pandas(self) -> "pandas.DataFrame":
         """`to_arrow()` as a data frame. It needs pandas."""
@@ -264,55 +281,6 @@ def _id_array(ids: list[Any]) -> pa.Array:
     return pa.array(ids, pa.uint64() if any((each or 0) >= 2**63 for each in ids) else pa.int64())
 
 
-def plain_number(number: float) -> float:
-    """Without the noise of the last bits, and whole where it is whole: 3513, not 3513.0."""
-    if not (number := float(number)).is_integer() and abs(number) < 1e12:
-        number = float(f"{number:.12g}")
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
-
-
-def show_number(number: float) -> str:
-    if isinstance(number, int) or 1e5 <= abs(number) < 1e15:
-        return f"{number:,.0f}"
-    return f"{number:,.6g}"
-
-
-def summary_lines(result: Result) -> list[str]:
-    """The result in plain words."""
-    value = f"Value {show_number(result.value)}"
-    if result.value_interval and result.confidence:
-        low, high = map(show_number, result.value_interval)
-        value += f" ({result.confidence:.0%} interval {low} to {high})"
-    value += f" from {counted(len(result.picks), 'pick')}"
-    if _has_costs(result):
-        value += f" that cost {show_number(result.cost)}"
-    lines = [f"{value}, out of {counted(result.elements, 'element')}."]
-    if result.random_value is not None and result.picks:
-        lines.append(f"Random picks are worth about {show_number(result.random_value)}.")
-    if result.scored_on:
-        lines.append(f"Scored on {result.scored_on}.")
-    if result.bad_rows:
-        lines.append(f"Set aside: {counted(result.bad_rows, 'bad row')}.")
-    if result.algorithm:
-        effort = f"{counted(result.passes, 'pass')}, {counted(result.queries, 'query')}"
-        lines.append(f"{result.algorithm}: {effort}.")
-    if result.certified_ratio is not None and result.upper_bound is not None:
-        sure = f"With {result.confidence:.0%} confidence, this" if result.confidence else "This"
-        lines.append(f"No selection is worth more than {show_number(result.upper_bound)}.")
-        share = "at least " * (result.certified_ratio < 1) + percent(result.certified_ratio)
-        if (random := result.random_value) is not None and result.certified_ratio < 1:
-            lead = result.certified_ratio * result.upper_bound - random
-            if lead > 0 and random > result.upper_bound / 2:
-                way = f"{math.floor(100 * lead / (result.upper_bound - random))}%"
-                lines.append(
-                    f"These picks go about {way} of the way from random picks to that bound."
-                )
-        lines.append(f"{sure} is {share} of the best possible.")
-    elif result.guarantee is not None and result.guarantee >= 0.001:
-        lines.append(f"The algorithm guarantees {percent(result.guarantee)} of the best possible.")
-    return [*map(printable, result.notes), *lines]
-
-
 def _pick_columns(result: Result, is_short: bool) -> tuple[dict[str, list[str]], int]:
     """With them, the number of picks that are left out."""
     count = len(result.picks)
@@ -325,7 +293,7 @@ def _pick_columns(result: Result, is_short: bool) -> tuple[dict[str, list[str]],
     if len(result.types) > 1:
         columns["type"] = [printable(pick.type) for pick in picks]
     columns["gain"] = [show_number(pick.gain) for pick in picks]
-    if _has_costs(result):
+    if has_costs(result):
         columns["cost"] = [show_number(pick.cost) for pick in picks]
     for name in ("weight", "row"):
         if picks and getattr(picks[0], name) is not None:
@@ -349,22 +317,3 @@ def _pick_lines(result: Result, is_short: bool) -> list[str]:
     if omitted:
         lines.insert(1 + _FIRST_SHOWN, _omission(omitted, "--output or --json"))
     return [*lines, ""]
-
-
-def _has_costs(result: Result) -> bool:
-    return any(pick.cost != 1 for pick in result.picks)
-
-
-def printable(value: object) -> str:
-    """A user's text cannot move the cursor or start a line of its own."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value))
-
-
-def counted(count: int, noun: str) -> str:
-    plural = {"pass": "passes", "query": "queries"}.get(noun, f"{noun}s")
-    return f"{count:,} {noun if count == 1 else plural}"
-
-
-def percent(share: float) -> str:
-    """Rounded down, because it is a promise."""
-    return f"{math.floor(share * 1000 + 1e-6) / 10:g}%"

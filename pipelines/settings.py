@@ -1,7 +1,9 @@
 """The options that all objectives share."""
 
 import math
+import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +15,8 @@ from ..oracles.errors import InputError
 from ..oracles.noise import Noise
 from .options import Names, Share, option, require
 
+_SHARES = "even", "proportional"
+_QUOTA_FORMS = "COL=N, COL=even, COL=proportional or COL=FILE"
 _NOISE_MODELS = [
     f"{generation}-{target}"
     for target in ("value", "gains")
@@ -28,11 +32,26 @@ class Common:
     costs: Any = option(None, "Costs in a file, as id,cost or id,type,cost.", "FILE")
     keep: Names = option((), "Columns to carry into picks.parquet.", "COL[,COL...]")
     keep_all: bool = option(False, "Carry every column of the input into picks.parquet.")
+    score: str | None = option(None, "Column of scores, whose total adds to the value.", "COL")
+    score_weight: float | None = option(
+        None, "How many times the scores count. Default: as much as the objective.", "X"
+    )
+    attributes: Any = option(
+        None, "A table by id with the columns of --quota, --score and --weight.", "FILE"
+    )
     seed: int = option(0, "Fixes every random draw.", "N")
 
     def __post_init__(self) -> None:
         if self.cost and self.costs is not None:
             raise InputError("give --cost or --costs, not both")
+        if (weight := self.score_weight) is not None:
+            require(0 <= weight < math.inf, "score_weight", "a finite number from 0", weight)
+            if not self.score:
+                raise InputError("--score-weight needs --score")
+
+    @property
+    def lacks_score_weight(self) -> bool:
+        return bool(self.score) and self.score_weight is None
 
     @property
     def costed(self) -> bool:
@@ -51,13 +70,45 @@ class Goal:
     )
     include: Any = option(None, "Picks already made. They count against the budget.", "FILE")
     exclude: Any = option(None, "Elements to leave out.", "FILE")
+    quota: Any = option(
+        None,
+        "The most picks for each value of a column. A file has value,limit and perhaps least.",
+        "COL=N|even|proportional|FILE",
+        repeats=True,
+    )
+    until: float | Share | None = option(
+        None, "Pick as little as reaches this value, or this share of what all are worth.", "X|N%"
+    )
 
     def __post_init__(self) -> None:
-        if self.budget is None and not self.limit:
-            raise InputError("give --budget, or a --limit for every type")
-        if self.budget is not None and not isinstance(self.budget, Share):
-            require(0 <= self.budget < math.inf, "budget", "a finite number from 0", self.budget)
+        if self.budget is None and self.until is None and not self.limit and not self.quotas:
+            raise InputError("give --budget, or a --limit for every type; or --until, or --quota")
+        for name, value in (("budget", self.budget), ("until", self.until)):
+            if value is not None and not isinstance(value, Share):
+                require(0 <= value < math.inf, name, "a finite number from 0", value)
         _ = self.limits
+        if shared := [rule for _, rule in self.quotas if isinstance(rule, str) and rule in _SHARES]:
+            if self.until is not None:
+                raise InputError(f"--until leaves no budget for {shared[0]} shares; give numbers")
+            if self.budget is None and not self.limit:
+                raise InputError(f"a quota of {shared[0]} shares needs a --budget to share")
+
+    @cached_property
+    def quotas(self) -> list[tuple[str, Any]]:
+        """Each column, with a number, a kind of shares, or where its numbers are."""
+        given = [self.quota] if isinstance(self.quota, str) else self.quota or ()
+        if not isinstance(given, Mapping):
+            texts = list(map(str, given if isinstance(given, Iterable) else [given]))
+            given = [(column, rule) for column, _, rule in (text.partition("=") for text in texts)]
+            for text, (column, rule) in zip(texts, given, strict=True):
+                require(bool(column.strip() and rule.strip()), "quota", _QUOTA_FORMS, text)
+        pairs = given.items() if isinstance(given, Mapping) else given
+        return [(str(column).strip(), _quota_rule(rule)) for column, rule in pairs]
+
+    @property
+    def quota_files(self) -> list[str]:
+        paths = (rule for _, rule in self.quotas if isinstance(rule, str | os.PathLike))
+        return [os.fspath(path) for path in paths if path not in _SHARES]
 
     @cached_property
     def limits(self) -> list[tuple[str, int]]:
@@ -74,6 +125,17 @@ class Goal:
             require(bool(group) and most.isdecimal(), "limit", "TYPE=N or TYPE+TYPE=N", text)
             limits.append((group, min(int(most), 2**53)))
         return limits
+
+
+def _quota_rule(rule: Any) -> Any:
+    if not isinstance(rule, str | numbers.Number):
+        return rule
+    text = str(rule).strip()
+    if text.isdecimal():
+        return min(int(text), 2**53)
+    is_word = isinstance(rule, str) and not re.fullmatch(r"[-+\d.]+%?", text)
+    require(is_word, "quota", f"{_QUOTA_FORMS}, with a whole N", text)
+    return text.lower() if text.lower() in _SHARES else text
 
 
 @dataclass(frozen=True)

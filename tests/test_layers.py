@@ -122,9 +122,9 @@ def test_the_public_names_are_these():
     import ksieve.pipelines
 
     promised = {
-        ksieve: "Coverage DryRun Entropy Facility Features Influence InputError Neighbors Oracle "
-        "Pick Result ResultsByGroup Revenue Select SelectPerKey Violation evaluate find_violation "
-        "select",
+        ksieve: "Coverage DryRun Entropy Facility Features Influence InputError LogDet Neighbors "
+        "Oracle Pick Result ResultsByGroup Revenue Select SelectPerKey Violation evaluate "
+        "find_violation select",
         ksieve.oracles: "Oracle Violation find_violation",
         ksieve.pipelines: "InputError Pick Result Select SelectPerKey evaluate select",
     }

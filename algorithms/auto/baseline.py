@@ -8,11 +8,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...constraints.residual import Residual
+from ...constraints.quota import sums_before
 from ...engine.problem import Baseline, Problem
 from ...oracles.blocks import Block
 from ...oracles.table import TableOracle
-from ..baselines.random_picks import random_order, random_pairs
+from ..baselines.random_picks import random_order, random_selection
 
 # Under costs, later rows fill what the first leave.
 _COSTED_BUDGETS = 2
@@ -23,24 +23,29 @@ def first_drawn(problem: Problem, blocks: Iterable[Block]) -> Block:
     block, constraint = Block.concat(blocks), problem.constraint
     if not len(block):
         return block
-    costs = constraint.costs(block)
-    costs = np.where(constraint.fits(costs), costs, np.inf).min(1, initial=np.inf)
-    residual = _COSTED_BUDGETS * constraint.capacity if constraint.costed else math.inf
+    costs = np.where(constraint.fits(block), constraint.costs(block), np.inf).min(1)
+    room = _COSTED_BUDGETS * constraint.capacity if constraint.costed else math.inf
     rows = np.flatnonzero(costs < np.inf)
-    most = int(min(len(rows), constraint.most_picks, residual / costs.min(initial=np.inf) + 1))
-    rows = rows[random_order(block.keys[rows], problem.seed, most)]
-    return block.take(rows[costs[rows].cumsum() <= residual])
+    if not len(rows):
+        return block.take(rows)
+    most = int(min(len(rows), constraint.most_picks, room / costs.min() + 1))
+    rows = rows[
+        random_order(block.keys[rows], problem.seed, len(rows) if constraint.quotas else most)
+    ]
+    fits, is_owed = np.ones(len(rows), bool), np.zeros(len(rows), bool)
+    spares = len(constraint.quotas)  # What one quota lets in, another may keep out.
+    for quota in constraint.quotas:
+        groups = quota.groups(block)[rows]
+        places = sums_before(groups)
+        fits &= places < spares * quota.most[groups]
+        is_owed |= places < spares * quota.least[groups]
+    fits &= (fits.cumsum() <= max(1, spares) * most) & ((costs[rows] * fits).cumsum() <= room)
+    return block.take(rows[fits | is_owed])
 
 
 def random_rows(problem: Problem, drawn: Block) -> tuple[np.ndarray, np.ndarray]:
     """The rows of `first_drawn` that fit, and their types."""
-    residual, order = Residual(problem.constraint, drawn), np.arange(len(drawn))
-    sure = order[:0]
-    if problem.types == 1 and problem.constraint.is_budget_only:
-        sure = order[residual.costs.cumsum() <= residual.capacity]
-        residual.take_all(sure)
-    pairs = np.append(sure, random_pairs(problem, drawn, order[len(sure) :], residual))
-    return np.divmod(pairs, problem.types)
+    return np.divmod(random_selection(problem, drawn, np.arange(len(drawn))), problem.types)
 
 
 def baseline(problem: Problem, drawn: Block) -> Baseline:

@@ -25,8 +25,7 @@ _PATIENCE = 8
 def bound_at(
     problem: Problem, constant: float, block: Block, scores: np.ndarray, outside: Outside | None
 ) -> float:
-    costs = problem.constraint.costs(block)
-    return constant + best_total(problem.constraint, scores, costs, outside).total
+    return constant + best_total(problem.constraint, scores, block, outside).total
 
 
 def tune(problem: Problem, pool: Block, picked: Picked, enough: float) -> tuple[Prices, float]:
@@ -35,9 +34,12 @@ def tune(problem: Problem, pool: Block, picked: Picked, enough: float) -> tuple[
     relaxation = oracle.relax(problem.base, pool, picked.pairs)
     if relaxation is None:
         return _best_prefix(problem, pool, picked)
-    costs, value = constraint.costs(pool), picked.value
     lowest = descend(
-        relaxation, constraint, costs, value, lambda bound: oracle.round_bound(bound) <= enough
+        relaxation,
+        constraint,
+        pool,
+        picked.value,
+        lambda bound: oracle.round_bound(bound) <= enough,
     )
     return relaxation.prices(), lowest
 
@@ -45,7 +47,7 @@ def tune(problem: Problem, pool: Block, picked: Picked, enough: float) -> tuple[
 def descend(
     relaxation: Relaxation,
     constraint: Constraint,
-    costs: np.ndarray,
+    pool: Block,
     value: float,
     is_enough: Callable[[float], bool],
     effort: float = _EFFORT,
@@ -54,7 +56,7 @@ def descend(
     lowest, length, stalled = math.inf, 1.0, 0
     for _ in range(int(np.clip(effort / (relaxation.work + 1), _FEWEST_STEPS, _MOST_STEPS))):
         constant, scores = relaxation.scores()
-        total, pairs, shares = best_total(constraint, scores, costs)
+        total, pairs, shares = best_total(constraint, scores, pool)
         bound = constant + total
         stalled = 0 if bound < lowest - 0.003 * (bound - value) else stalled + 1
         if bound < lowest:
@@ -72,8 +74,10 @@ def _best_prefix(problem: Problem, pool: Block, picked: Picked) -> tuple[Prices,
     """Scores by the gains over a beginning of the selection: whichever bounds the pool best."""
     picks = len(picked.pairs)
     lengths = {picks * quarters // 4 for quarters in range(5)} | {min(picks, 1)}
+    # What the picks are worth in themselves still counts in their scores.
+    gains = picked.gains - problem.oracle.bonuses(pool)[picked.pairs // problem.types]
     options = [
-        Prices(problem.state_of(pool, picked.pairs[:length]), math.fsum(picked.gains[:length]))
+        Prices(problem.state_of(pool, picked.pairs[:length]), math.fsum(gains[:length]))
         for length in (sorted(lengths, reverse=True) if problem.oracle.certifiable else [picks])
     ]
 

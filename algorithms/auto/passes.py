@@ -17,13 +17,15 @@ from ...oracles.base import Prices
 from ...oracles.blocks import EMPTY, Block
 from ...oracles.table import TableOracle
 from ..base import Algorithm
+from ..exact.effort import effort_for
+from ..exact.finish import Finish, Unfinished
 from ..greedy.classic import Greedy, Picked, greedy_or_single
 from .baseline import baseline
 from .certificate import bound_at, tune
 from .shortlist import Shortlist, Shortlister
 from .swaps import improve, settle
 
-_MOST_PASSES = 50
+_USUAL_PASSES, _MOST_PASSES = 3, 50
 #: Without a target, it stops at this share of the bound's lead over random picks.
 USUAL_TARGET = 0.99
 # A pass that moves the lead and the certified share by less than these is the last.
@@ -33,34 +35,40 @@ _LEADS = 10
 
 @dataclass(frozen=True)
 class Auto(Algorithm):
-    """passes: the most passes. target: the certified ratio at which to stop sooner.
+    """passes: the most passes; by default 3, and one more to finish a small problem.
+    target: the certified ratio at which to stop sooner.
 
     Where any picks come near the optimum, a ratio says little. So by default value and bound
     count from what random picks are worth.
     """
 
-    passes: int = 3
+    passes: int | None = None
     target: float | None = None
 
     name = "auto"
     honours = EVERYTHING
 
     def __post_init__(self) -> None:
-        self.require(1 <= self.passes <= _MOST_PASSES, "passes", f"from 1 to {_MOST_PASSES}")
+        self.require(1 <= self.searches <= _MOST_PASSES, "passes", f"from 1 to {_MOST_PASSES}")
         is_valid = self.target is None or 0 < self.target <= 1
         self.require(is_valid, "target", "above 0 and at most 1")
+
+    @property
+    def searches(self) -> int:
+        """The most passes that feed the pool."""
+        return _USUAL_PASSES if self.passes is None else self.passes
 
     def steps(self, problem: Problem) -> list[Step]:
         return self.steps_if(None)
 
     def steps_if(self, applies: Callable[[JobState], bool] | None) -> list[Step]:
-        return [_Pass(self, index, True, applies) for index in range(self.passes)]
+        passes = [_Pass(self, index, True, applies) for index in range(self.searches)]
+        return [*passes, *[Finish(effort_for(self.target))] * (self.passes != 1)]
 
 
 def certify_steps() -> list[Step]:
     """The same passes for their bound alone: the selection and its query count stay."""
-    settings = Auto(passes=3)
-    return [_Pass(settings, index, selects=False) for index in range(settings.passes)]
+    return [_Pass(Auto(), index, selects=False) for index in range(_USUAL_PASSES)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +152,8 @@ class _Pass(ParallelPass[Shortlist]):
         if pool and (goes_on or not self.index):
             slack = 0.0 if holds_all else aim.slack(picked.value, 1 / 2 if self.index else 7 / 8)
             prices, hoped_for = tune(problem, pool, picked, picked.value + slack)
-            if not self.index and problem.oracle.certifiable:
+            is_covered = holds_all or problem.oracle.prices_only_lower
+            if not self.index and problem.oracle.certifiable and is_covered:
                 # No element outside the pool scores more at any prices than it did on its own.
                 scores = problem.oracle.all_gains(prices.state, summary.block)
                 bound = self._tighten(job_state, bound, prices, replace(summary, scores=scores))
@@ -158,7 +167,22 @@ class _Pass(ParallelPass[Shortlist]):
         guarantee = Greedy().guarantee_on(problem, pool) if holds_all else None
         queries = summary.count * problem.types + picked.queries
         changes = {"selection": best, "bound": bound, "guarantee": guarantee, "carry": carry}
-        return job_state.after_pass(queries, **changes)
+        job_state = job_state.after_pass(queries, **changes)
+        if goes_on or not self._may_finish(job_state, aim):
+            return job_state
+        if self.index or not holds_all:
+            prices, _ = tune(problem, pool, picked, picked.value)
+        return replace(job_state, carry=Unfinished.at(problem, pool, prices))
+
+    def _may_finish(self, job_state: JobState, aim: _Aim) -> bool:
+        settings, best = self.settings, job_state.selection
+        if self.index + 1 == settings.passes or not len(best) or job_state.is_proven:
+            return False
+        if settings.target and aim.ratio(best.value, job_state.bound) >= settings.target:
+            return False
+        return effort_for(settings.target).is_worth(
+            job_state.problem.oracle, job_state.elements or 0, len(best)
+        )
 
     def _is_promising(
         self, before: JobState, aim: _Aim, pool: Block, value: float, bound: float | None
@@ -166,7 +190,7 @@ class _Pass(ParallelPass[Shortlist]):
         """Whether another pass is allowed, is needed, and is likely to help."""
         search, certified = self._search(before), aim.ratio(value, bound)
         is_stuck = self.index and len(pool) == len(search.pool)
-        if is_stuck or self.index + 1 == self.settings.passes or certified >= aim.target:
+        if is_stuck or self.index + 1 == self.settings.searches or certified >= aim.target:
             return False
         rose = value - search.best.value > _LEAST_RISE * abs(search.best.value - aim.origin)
         tightened = certified > aim.ratio(search.best.value, before.bound) + _LEAST_PROGRESS

@@ -19,6 +19,7 @@ from ...oracles.hashing import draws
 from ...oracles.table import TableOracle
 from ..greedy.classic import greedy
 from .baseline import first_drawn
+from .ranking import Ranking
 
 # How many budgets' worth each ranking keeps. The higher a temperature, the more chance counts.
 _TOP_BUDGETS, _GREEDY_BUDGETS, _FIRST_TRY_BUDGETS = 10, 2, 5
@@ -45,7 +46,7 @@ class Shortlist:
     @classmethod
     def of(cls, problem: Problem, block: Block, scores: np.ndarray, count: int) -> "Shortlist":
         """All of a block, which stands for `count` elements."""
-        scores = problem.constraint.usable(scores, problem.constraint.costs(block))
+        scores = problem.constraint.usable(scores, block)
         return cls(block, scores, Outside(np.zeros(problem.types)), count)
 
 
@@ -60,7 +61,7 @@ class Shortlister:
         self._type_sets = constraint.rival_types
         self._outside = Outside(np.zeros(problem.types))
         self._parts = [(EMPTY, np.empty((0, problem.types)))]
-        self._cutoffs: list[float] = []
+        self._cutoffs: list[np.ndarray] = []
         self._count, self._drawn = 0, [EMPTY]
 
     def extend(self, parts: Iterable[Shortlist]) -> Shortlist:
@@ -84,10 +85,9 @@ class Shortlister:
         """Holds the rows that beat the last of some ranking, until they are worth a trim."""
         if self._cutoffs:
             rankings = self._rankings(block, scores)
-            passing = [
-                keys > cutoff for (keys, _, _), cutoff in zip(rankings, self._cutoffs, strict=True)
-            ]
-            block, scores = self._keep(block, scores, np.logical_or.reduce(passing))
+            passing = [each.passes(own) for each, own in zip(rankings, self._cutoffs, strict=True)]
+            kept = np.logical_or.reduce([self._is_fallback(block), *passing])
+            block, scores = self._keep(block, scores, kept)
         self._parts.append((block, scores))
         waiting = [block for block, _ in self._parts[1:]]
         is_large = self._cutoffs or sum(block.nbytes for block in waiting) > FIRST_TRIM_BYTES
@@ -99,26 +99,30 @@ class Shortlister:
             return
         block = Block.concat(block for block, _ in self._parts)
         scores = np.concatenate([scores for _, scores in self._parts])
-        kept, self._cutoffs = np.zeros(len(block), bool), []
-        for keys, sizes, type_ids in self._rankings(block, scores):
-            rows, cutoff = _leaders(keys, sizes)
+        kept, self._cutoffs = self._is_fallback(block), []
+        if self._count <= FEWEST_ROWS:
+            kept |= scores.max(1) > 0
+        for ranking in self._rankings(block, scores):
+            rows, cutoffs = ranking.leaders()
             kept[rows] = True
-            if type_ids is not None and cutoff > 0:
-                first, _ = _leaders(keys[rows], sizes[rows] * _TOP_BUDGETS / _FIRST_TRY_BUDGETS)
-                rows, greedy_cutoff = self._thin(block, type_ids, keys, rows[first], cutoff)
-                kept[rows], cutoff = True, min(cutoff, greedy_cutoff)
-            self._cutoffs.append(cutoff)
+            if ranking.thinned is not None and cutoffs.any():
+                first, _ = ranking.leaders(rows, _TOP_BUDGETS / _FIRST_TRY_BUDGETS)
+                rows, last = self._thin(block, ranking.thinned, ranking.keys, first, cutoffs.max())
+                # Greedy's last gain is that of the poorest group, and would let in all rows.
+                lowest = cutoffs / 2 if ranking.quota else 0
+                kept[rows], cutoffs = True, np.maximum(np.minimum(cutoffs, last), lowest)
+            self._cutoffs.append(cutoffs)
         self._parts = [self._keep(block, scores, kept)]
 
+    def _is_fallback(self, block: Block) -> np.ndarray:
+        return np.isin(block.positions, self._problem.fallback.block.positions)
+
     def _keep(self, block: Block, scores: np.ndarray, kept: np.ndarray) -> tuple[Block, np.ndarray]:
-        costs = self._problem.constraint.costs(block)
-        self._outside |= Outside.of(np.where(kept[:, None], 0.0, scores), costs)
+        left_out = np.where(kept[:, None], 0.0, scores)
+        self._outside |= Outside.of(self._problem.constraint, left_out, block)
         return block.where(kept), scores[kept]
 
-    def _rankings(
-        self, block: Block, scores: np.ndarray
-    ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
-        """Each has a key per row, the part of the ranking that a row fills, and types to thin."""
+    def _rankings(self, block: Block, scores: np.ndarray) -> list[Ranking]:
         all_shares, rankings = self._problem.constraint.shares(block), []
         for index, type_ids in enumerate(self._type_sets):
             whole = len(type_ids) == scores.shape[1]
@@ -137,7 +141,14 @@ class Shortlister:
                     )
             if self._problem.constraint.costed:
                 rankings.append((own.max(1), np.maximum(sizes * _TOP_BUDGETS, 0.01), None))
-        return rankings
+        constraint = self._problem.constraint
+        return [
+            Ranking(
+                keys, sizes, thinned, quota, quota and quota.groups(block), constraint.most_picks
+            )
+            for keys, sizes, thinned in rankings
+            for quota in constraint.quotas or [None]
+        ]
 
     def _thin(
         self, block: Block, type_ids: np.ndarray, keys: np.ndarray, rows: np.ndarray, cutoff: float
@@ -161,22 +172,11 @@ class Shortlister:
         shares = np.where(
             np.isin(np.arange(types), type_ids), self._problem.constraint.shares(some), np.inf
         )
-        residual = Residual(
-            Constraint(types, _GREEDY_BUDGETS, costed=True), replace(some, costs=shares)
-        )
+        quotas = self._problem.constraint.quotas
+        quotas = tuple(quota.limited_to(_GREEDY_BUDGETS * quota.most) for quota in quotas)
+        wider = Constraint(types, _GREEDY_BUDGETS, costed=True, quotas=quotas)
+        residual = Residual(wider, replace(some, costs=shares))
         picked = greedy(self._problem, some, residual, self._state)
         used = shares.ravel()[picked.pairs]
         filled = used.sum() > _GREEDY_BUDGETS / 2 and used.sum() + used.max() > _GREEDY_BUDGETS
         return rows[picked.pairs // types], float(picked.gains[-1] / used[-1]) if filled else 0.0
-
-
-def _leaders(keys: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, float]:
-    """The rows of highest positive key whose sizes sum to 1, and the last key if more remain."""
-    rows = np.flatnonzero(keys > 0)
-    if sizes[rows].sum() <= 1:
-        return rows, 0.0
-    most = min(len(rows), int(1 / sizes[rows].min()) + 1)
-    rows = rows[keys[rows] >= np.partition(keys[rows], -most)[-most]]
-    rows = rows[np.argsort(-keys[rows], kind="stable")]
-    rows = rows[: sizes[rows].cumsum().searchsorted(1) + 1]
-    return np.sort(rows), float(keys[rows[-1]])

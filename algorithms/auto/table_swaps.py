@@ -45,7 +45,7 @@ def swap_on_table(
             ranking,
             chains,
             linked,
-            weakest,
+            (weakest, _weakest_alike(residual, weakest)),
             residual.rules,
             holding,
             spare,
@@ -55,6 +55,16 @@ def swap_on_table(
         if swaps <= _SETTLED * len(pairs):
             break
     return (np.flatnonzero(picked) if swapped else pairs), sweeps * count
+
+
+def _weakest_alike(residual: Residual, weakest: np.ndarray) -> np.ndarray:
+    """For each pair, the weakest pick that frees its counter in the last layer."""
+    if not residual.counters.size:
+        return np.empty(0, np.int64)
+    counters, found = residual.counters[:, -1], np.full(len(residual.left), _NONE)
+    used, first = np.unique(counters[weakest], return_index=True)
+    found[used] = weakest[first]
+    return found[counters]
 
 
 @kernel
@@ -140,21 +150,23 @@ def _overlaps(
 
 @inlined_kernel
 def _fits(rules: Rules, spare: float, pair: int, leaver: Any) -> Any:
-    costs, _, _, counters, left = rules
+    costs, _, _, counters, left, owed = rules
     fits = costs[pair] <= spare + (0 if leaver == _NONE else costs[leaver])
     for layer in range(counters.shape[1]):
         is_freed = leaver != _NONE and counters[leaver, layer] == counters[pair, layer]
         fits = fits and left[counters[pair, layer]] + is_freed > 0
+        fits = fits and (leaver == _NONE or is_freed or owed[counters[leaver, layer]] < 0)
     return fits
 
 
 @kernel
 def _book(rules: Rules, holding: np.ndarray, pair: Any, sign: Any) -> float:
     """Counts a pair in, with a sign of 1, or out. Returns what that takes of the budget."""
-    costs, owners, types, counters, left = rules
+    costs, owners, types, counters, left, owed = rules
     holding[owners[pair // types]] = pair if sign > 0 else _NONE
     for layer in range(counters.shape[1]):
         left[counters[pair, layer]] -= sign
+        owed[counters[pair, layer]] -= sign
     return sign * costs[pair]
 
 
@@ -164,15 +176,16 @@ def _sweep(
     ranking: Arrays,
     chains: Arrays,
     linked: int,
-    weakest: np.ndarray,
+    weak_picks: Arrays,
     rules: Rules,
     holding: np.ndarray,
     spare: float,
     tolerance: float,
 ) -> tuple[int, float, int]:
     """Tries each pair in place of the picks that it overlaps, of none, and of the weakest."""
-    (_, _, picked, losses), (costs, owners, types, _, _) = ranking, rules
-    regained, rivals = np.zeros(len(costs)), np.empty(len(costs) + _WEAKEST + 1, np.int64)
+    (_, _, picked, losses), (costs, owners, types, _, _, _) = ranking, rules
+    weakest, alike = weak_picks
+    regained, rivals = np.zeros(len(costs)), np.empty(len(costs) + _WEAKEST + 2, np.int64)
     swaps = first_weak = 0
     for pair in range(len(costs)):
         if picked[pair]:
@@ -186,6 +199,8 @@ def _sweep(
                 break
             rivals[count] = weak
             count += picked[weak]
+        if len(alike) and alike[pair] != _NONE and picked[alike[pair]]:
+            rivals[count], count = alike[pair], count + 1
         twin = holding[owners[pair // types]]  # A pick of the same element must be the one to go.
         best_change, leaver = tolerance, pair
         for index in range(count if twin == _NONE else 1):

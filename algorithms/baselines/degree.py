@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ...constraints.constraint import EVERYTHING
+from ...constraints.constraint import EVERYTHING, LEAST_NUMBERS
 from ...engine.problem import Problem, Selection
 from ...oracles.arrays import list_parts
 from ...oracles.blocks import Block
@@ -22,7 +22,7 @@ from .random_picks import with_random_types
 @dataclass(frozen=True)
 class Degree(InMemory):
     name = "degree"
-    honours = EVERYTHING
+    honours = EVERYTHING - {LEAST_NUMBERS}
     randomised = True
 
     def solve(self, problem: Problem, block: Block) -> tuple[Selection, int]:
@@ -30,7 +30,7 @@ class Degree(InMemory):
         return with_random_types(problem, block, order), 0
 
     def degrees(self, problem: Problem, block: Block) -> np.ndarray:
-        oracle = getattr(problem.oracle, "truth", problem.oracle)
+        oracle = getattr(problem.oracle, "truth", problem.oracle).plain
         is_dense = pa.types.is_fixed_size_list(block.payload[0].type)
         if is_dense or not isinstance(oracle, CoverageOracle | ConcaveSum):
             raise InputError("degree needs a graph or sets; for a blind baseline here, use random")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...constraints.constraint import EVERYTHING
+from ...constraints.least_numbers import owed_first
 from ...constraints.residual import Residual
 from ...engine.candidate import replay
 from ...engine.problem import Problem, Selection
@@ -40,15 +41,27 @@ def random_order(keys: np.ndarray, seed: int, most: int | None = None) -> np.nda
 
 
 def with_random_types(problem: Problem, block: Block, order: np.ndarray) -> Selection:
-    pairs = random_pairs(problem, block, order, Residual(problem.constraint, block))
+    pairs = random_selection(problem, block, order, problem.fallback_pairs(block))
     rows, type_ids = np.divmod(pairs, problem.types)
     return replay(problem, block.take(rows), type_ids).selection()
 
 
-def random_pairs(
-    problem: Problem, block: Block, order: np.ndarray, residual: Residual
+def random_selection(
+    problem: Problem, block: Block, order: np.ndarray, fallback: np.ndarray | None = None
 ) -> np.ndarray:
     """Picks every row of `order` that still fits, as one of the types that fit."""
+
+    def fill(pairs: np.ndarray, residual: Residual) -> np.ndarray:
+        if problem.types == 1:
+            return residual.take_fitting(order)
+        return _with_any_type(problem, block, order, residual)
+
+    return owed_first(problem.constraint, block, fill, fallback)
+
+
+def _with_any_type(
+    problem: Problem, block: Block, order: np.ndarray, residual: Residual
+) -> np.ndarray:
     types, picks = problem.types, []
     for low, high in runs(0, len(order), 64):
         pairs = order[low:high, None] * types + np.arange(types)

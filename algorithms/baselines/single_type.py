@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...constraints.constraint import EVERYTHING
+from ...constraints.constraint import EVERYTHING, LEAST_NUMBERS
 from ...constraints.residual import Residual
 from ...engine.problem import Problem, Selection
 from ...engine.steps import Step
@@ -24,7 +24,7 @@ class SingleType(InMemory):
     type: str | None = None
 
     name = "single-type"
-    honours = EVERYTHING
+    honours = EVERYTHING - {LEAST_NUMBERS}
 
     def steps(self, problem: Problem) -> list[Step]:
         if self.type is not None and self.type not in problem.oracle.types:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...constraints.constraint import EVERYTHING
+from ...constraints.least_numbers import owed_first
 from ...constraints.residual import Residual
 from ...engine.candidate import replay
 from ...engine.problem import Problem, Selection
@@ -57,6 +58,8 @@ class Greedy(InMemory):
 
     def guarantee(self, problem: Problem) -> float | None:
         constraint, oracle = problem.constraint, problem.oracle
+        if constraint.quotas:
+            return self._guarantee_under_quotas(problem)
         if isinstance(oracle, NoisyOracle):
             return self._guarantee_under_noise(problem, oracle) or None
         if not (oracle.exact and oracle.monotone):
@@ -74,11 +77,18 @@ class Greedy(InMemory):
     def guarantee_among_alternatives(self, problem: Problem) -> float | None:
         """One row an id, within a count, is a matroid (Fisher, Nemhauser and Wolsey 1978)."""
         constraint, oracle = problem.constraint, problem.oracle
-        if constraint.costed or not (oracle.exact and oracle.monotone):
+        if constraint.costed or constraint.quotas or not (oracle.exact and oracle.monotone):
             return None
         if problem.types == 1 or constraint.is_budget_only:
             return 1 / 2
         return self.guarantee(problem) if oracle.certifiable else None
+
+    def _guarantee_under_quotas(self, problem: Problem) -> float | None:
+        """One quota's limits, within a count, are a matroid (Sakaue 2017, for several types)."""
+        constraint, oracle = problem.constraint, problem.oracle
+        is_more = constraint.costed or constraint.limits or constraint.has_least
+        is_matroid = len(constraint.quotas) == 1 and not is_more
+        return 1 / 2 if is_matroid and oracle.exact and oracle.monotone else None
 
     def _guarantee_under_noise(self, problem: Problem, oracle: NoisyOracle) -> float | None:
         """Table 1 of Zheng et al. It speaks of the noisy function, and holds for the true too."""
@@ -105,14 +115,52 @@ class Greedy(InMemory):
 
 def greedy_or_single(problem: Problem, block: Block, lazy: bool = True) -> Picked:
     """Under costs, gain per cost can miss one costly pick that is worth more than all the rest."""
+    if problem.constraint.has_least:
+        return _greedy_with_least(problem, block, lazy)
     picked = greedy(problem, block, Residual(problem.constraint, block), lazy=lazy)
     if problem.constraint.costed:
         singles = problem.oracle.all_gains(problem.base, block)
-        singles = problem.constraint.usable(singles, problem.constraint.costs(block)).ravel()
+        singles = problem.constraint.usable(singles, block).ravel()
         if singles.max() > picked.value:
             best = np.array([singles.argmax()])
             return Picked(best, singles[best], picked.queries)
     return picked
+
+
+def _greedy_with_least(problem: Problem, block: Block, lazy: bool) -> Picked:
+    queries = []
+
+    def fill(pairs: np.ndarray, residual: Residual) -> np.ndarray:
+        state = problem.state_of(block, pairs) if len(pairs) else None
+        picked = greedy(problem, block, residual, state, lazy)
+        queries.append(picked.queries)
+        return picked.pairs
+
+    pairs = owed_first(problem.constraint, block, fill, problem.fallback_pairs(block))
+    return in_greedy_order(problem, block, pairs)._replace(queries=sum(queries))
+
+
+def in_greedy_order(problem: Problem, pool: Block, pairs: np.ndarray) -> Picked:
+    """Orders a feasible selection so that every beginning of it is good, and finds the gains.
+
+    Picks that add nothing are dropped, unless a least number needs them.
+    """
+    pairs, types = np.sort(pairs), problem.types
+    block = pool.take(pairs // types)
+    own = np.arange(len(pairs)) * types + pairs % types
+    ordered = greedy(problem, block, Residual(problem.constraint, block).only(own))
+    residual = Residual.after(problem.constraint, block, ordered.pairs)
+    if not residual.owes:
+        return Picked(pairs[ordered.pairs // types], ordered.gains)
+    idle = []
+    for pair in np.setdiff1d(own, ordered.pairs).tolist():
+        if (residual.owed[residual.counters[pair]] > 0).any():
+            residual.take(pair)
+            idle.append(pair)
+    rows, type_ids = np.divmod(np.array(idle, np.int64), types)
+    state = problem.state_of(block, ordered.pairs)
+    gains = problem.oracle.gains_in_turn(state, block.take(rows), type_ids)
+    return Picked(pairs[np.append(ordered.pairs // types, rows)], np.append(ordered.gains, gains))
 
 
 def greedy(

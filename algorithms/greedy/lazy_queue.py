@@ -111,7 +111,7 @@ def _greedy(
     taken: np.ndarray,
     first_asked: int,
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    costs, owners, types, counters, left = rules
+    costs, owners, types, counters, left, _ = rules
     count = len(costs)
     gains, densities = np.zeros(count), np.zeros(count)
     asked_at, numbers = np.full(count, first_asked), np.empty(count, np.int64)

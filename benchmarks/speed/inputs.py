@@ -1,5 +1,6 @@
 """The benchmarks' inputs: public data as plain arrays, and seeded generated data."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,9 @@ def prepare(data: Path, folder: Path) -> None:
     for name in ("fashion", "wordnet"):
         source = data / f"vectors/{name}.parquet"
         makers[f"{name}.npy"] = lambda path, source=source: np.save(path, _embeddings(source))
+    for part in ("train", "t10k"):
+        source = data / f"images/{part}-images-idx3-ubyte.gz"
+        makers[f"pixels-{part}.npy"] = lambda path, source=source: np.save(path, _pixels(source))
     folder.mkdir(parents=True, exist_ok=True)
     for name, make in makers.items():
         if not (folder / name).exists():
@@ -43,6 +47,11 @@ def _letters(data: Path) -> np.ndarray:
 def _embeddings(path: Path) -> np.ndarray:
     column = pq.read_table(path, columns=["vector"])["vector"].combine_chunks()
     return column.flatten().to_numpy().reshape(len(column), -1)
+
+
+def _pixels(path: Path) -> np.ndarray:
+    images = np.frombuffer(gzip.decompress(path.read_bytes()), np.uint8, offset=16)
+    return images.reshape(-1, 784)[:10_000] / 255
 
 
 def _write_vectors(path: Path, count: int) -> None:

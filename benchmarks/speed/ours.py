@@ -63,6 +63,14 @@ def embeddings(folder: Path, name: str, budget: str) -> dict[str, Any]:
     return _select("facility", np.load(folder / f"{name}.npy"), budget=budget)
 
 
+def labelled(folder: Path, path: str, quota: str | None = None) -> dict[str, Any]:
+    return _select("facility", path, vector="vector", budget=6000, quota=quota)
+
+
+def pixels(folder: Path, budget: str) -> dict[str, Any]:
+    return _select("logdet", np.load(folder / "pixels-train.npy"), snapshots=True, budget=budget)
+
+
 def vectors(folder: Path, rows: str, budget: str) -> dict[str, Any]:
     return _select("facility", folder / f"vectors-{rows}.npy", budget=budget)
 

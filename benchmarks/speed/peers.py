@@ -102,6 +102,19 @@ def _lazy_greedy(neighbours: np.ndarray, similarities: np.ndarray, budget: int) 
     return picks
 
 
+def pysensors(folder: Path, budget: str) -> Call:
+    """Pivoted QR on as many modes as sensors."""
+    from pysensors import SSPOR, basis
+
+    def call() -> list[int]:
+        model = SSPOR(basis.SVD(int(budget), random_state=0), n_sensors=int(budget))
+        return model.fit(images, quiet=True).get_selected_sensors()
+
+    images = np.load(folder / "pixels-train.npy")
+    call()
+    return call
+
+
 def _cascade_graph(folder: Path) -> object:
     from pynetim import IMGraph
 

@@ -190,6 +190,26 @@ def wordnet(bench: Bench) -> Iterator[Row]:
     return _embeddings(bench, "wordnet", goals)
 
 
+def quotas(bench: Bench) -> Iterator[Row]:
+    """Fashion-MNIST, budget 6,000, `--quota label=even`, against no quota"""
+    path = bench.data / "vectors/fashion.parquet"
+    even, free = bench.measure(
+        bench.ours("labelled", path, "label=even"), bench.ours("labelled", path)
+    )
+    yield ratio("call", even["call"], free["call"], "s", "most", 1.5)
+    yield over("certified ratio", even["certified_ratio"], free["certified_ratio"], 0.99)
+
+
+def pixels(bench: Bench) -> Iterator[Row]:
+    """Fashion-MNIST's pixels as sensors, `logdet` on 10,000 images, against pysensors; by budget"""
+    images = [np.load(bench.folder / f"pixels-{part}.npy") for part in ("train", "t10k")]
+    for budget in (20, 50, 100):
+        ours, peer = bench.measure(bench.ours("pixels", budget), bench.peer("pysensors", budget))
+        errors = [scores.rebuilding_error(*images, each["picks"]) for each in (ours, peer)]
+        yield ratio(f"{budget}: error on the test images", *errors, "", "most", 1.01)
+        yield ratio(f"{budget}: call", ours["call"], peer["call"], "s", "faster", 1)
+
+
 def vectors(bench: Bench) -> Iterator[Row]:
     """Clustered vectors of 128 dimensions in a file, `facility`"""
     *usual, largest = (bench.ours("vectors", rows, "10%") for rows in inputs.VECTOR_COUNTS)
@@ -229,7 +249,8 @@ def start(bench: Bench) -> Iterator[Row]:
         )
 
 
-WORKS = [neighbors, letters, imm, opim, facebook, sets, fashion, wordnet, vectors, budgets, start]
+WORKS = [neighbors, letters, imm, opim, facebook, sets, fashion, wordnet, quotas, pixels]
+WORKS += [vectors, budgets, start]
 
 
 def machine() -> str:

@@ -46,3 +46,9 @@ def _simulate(
             done += 1
         total += count
     return total / _SIMULATIONS
+
+
+def rebuilding_error(train: np.ndarray, test: np.ndarray, picks: list[int]) -> float:
+    """The root mean square error of all columns, regressed on the picked ones."""
+    known, seen = (np.column_stack([each[:, picks], np.ones(len(each))]) for each in (train, test))
+    return float(np.sqrt(np.square(seen @ np.linalg.lstsq(known, train)[0] - test).mean()))

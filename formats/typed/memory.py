@@ -164,6 +164,7 @@ class MemoryPart(Part):
             kind = "" if file else f" ({type(source).__name__})"
             raise InputError(f"{label}{kind} cannot be read as a table: {error}") from None
         self.names, self.is_from_dict = self.table.column_names, isinstance(source, Mapping)
+        self.sparse_width = source.shape[-1] if is_scipy_sparse(source) else None
 
     def sample(self, name: str) -> pa.Array:
         return self.table[name].slice(0, SAMPLE_ROWS).combine_chunks()

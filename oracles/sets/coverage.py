@@ -1,6 +1,7 @@
 """Coverage: the weight of the items that the picks hold between them."""
 
 import copy
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,14 +63,21 @@ class CoverageOracle(TableOracle):
         distinct, first = np.unique(np.concatenate(items), return_index=True)
         return float(np.concatenate(weights)[first][state.get(distinct) == 0].sum())
 
+    def take_in(self, state: ItemMarks, block: Block, type_id: int) -> float:
+        offsets, items, weights = self._sets(block, type_id)
+        entries = offsets[0] + np.flatnonzero(state.get(items[offsets[0] : offsets[-1]]) == 0)
+        new, first = np.unique(items[entries], return_index=True)
+        state.set(new)
+        return len(new) if weights is None else math.fsum(weights[entries[first]])
+
     def round_bound(self, bound: float) -> float:
         bound = super().round_bound(bound)
         return bound if self.weighted else float(np.floor(bound))
 
     def table(self, state: ItemMarks, block: Block) -> GainTable:
-        offsets, items = _by_pair(block.view(_lists)[: len(self.types)])
+        offsets, items = by_pair(block.view(_lists)[: len(self.types)])
         if self.weighted:
-            weights = _by_pair(block.view(_lists)[len(self.types) :])[1].astype(np.float64)
+            weights = by_pair(block.view(_lists)[len(self.types) :])[1].astype(np.float64)
         else:
             weights = np.ones(len(items))
         if not state.is_blank:
@@ -84,7 +92,7 @@ class CoverageOracle(TableOracle):
         """A byte for each item stays in the cache, so small items need no numbering."""
         if self.weighted:
             return super().offers(state, block, lasting)
-        offsets, items = _by_pair(block.view(_lists)[: len(self.types)])
+        offsets, items = by_pair(block.view(_lists)[: len(self.types)])
         left = np.full(len(items), FULL, np.uint8) if state.is_blank else FULL - state.get(items)
         width = int(items.max(initial=0)) + 1
         if items.min(initial=0) >= 0 and width < min(48 * len(items), 2**32):
@@ -136,7 +144,7 @@ def _without_repeats(offsets: np.ndarray, items: np.ndarray) -> tuple[np.ndarray
     return ends, kept[:count]
 
 
-def _by_pair(lists: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+def by_pair(lists: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     """Each type's lists as one column of lists, row by row and then type by type."""
     lengths = np.stack([np.diff(starts) for starts, _ in lists], 1)
     offsets = np.zeros(lengths.size + 1, np.int64)

@@ -39,6 +39,8 @@ class FacilityOracle(TableOracle):
         self, space: Space, reference: Points, weights: np.ndarray | None = None, rows: int = 0
     ) -> None:
         self.space, self.size = space, len(reference)
+        #: The reference rows as they are, unless they were drawn to stand for others.
+        self.points = None if rows else reference
         self.reference = reference if weights is None else reference.scaled(weights)
         self._unit = space.unit / max(1, rows or self.size)
         ceilings = reference.ceilings() * (1 if weights is None else weights)

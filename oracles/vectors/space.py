@@ -10,6 +10,7 @@ from ..arrays import list_parts, to_matrix
 from ..errors import InputError
 from .points import DensePoints, Points, lifted_points, unit_points
 from .sparse_points import SparsePoints, lifted_sparse, unit_sparse
+from .tanimoto import TanimotoPoints
 
 #: One column of vectors or, for sparse ones, lists of indexes and lists of values.
 Vectors = Sequence[pa.Array]
@@ -22,20 +23,24 @@ class Moments:
     features: for sparse vectors, the dimensions that `sums` has. They share one range.
     """
 
-    rows: int
+    rows: float
     sums: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
     features: np.ndarray | None = None
 
     @classmethod
-    def of(cls, vectors: Vectors) -> "Moments":
+    def of(cls, vectors: Vectors, weights: np.ndarray | None = None) -> "Moments":
+        """A row of weight w counts as w rows."""
+        rows = len(vectors[0]) if weights is None else float(weights.sum())
         if len(vectors) == 1:
             matrix = to_matrix(vectors[0])
-            return cls(len(matrix), matrix.sum(0, np.float64), matrix.min(0), matrix.max(0))
-        _, features, values = _sparse_parts(vectors)
+            sums = (matrix if weights is None else matrix * weights[:, None]).sum(0, np.float64)
+            return cls(rows, sums, matrix.min(0), matrix.max(0))
+        offsets, features, values = sparse_parts(vectors)
         ends = np.array([values.min(initial=0)]), np.array([values.max(initial=0)])
-        return cls._by_feature(len(vectors[0]), features, values, *ends)
+        values = values if weights is None else values * np.repeat(weights, np.diff(offsets))
+        return cls._by_feature(rows, features, values, *ends)
 
     def __add__(self, other: "Moments") -> "Moments":
         rows = self.rows + other.rows
@@ -47,7 +52,12 @@ class Moments:
 
     @classmethod
     def _by_feature(
-        cls, rows: int, features: np.ndarray, values: np.ndarray, low: np.ndarray, high: np.ndarray
+        cls,
+        rows: float,
+        features: np.ndarray,
+        values: np.ndarray,
+        low: np.ndarray,
+        high: np.ndarray,
     ) -> "Moments":
         features, same = np.unique(features, return_inverse=True)
         return cls(rows, np.bincount(same, values, len(features)), low, high, features)
@@ -55,7 +65,7 @@ class Moments:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """`cosine` is plain cosine; `euclidean` is |u - centre|² - |u - pick|².
+    """`cosine` is plain cosine; `euclidean` is |u - centre|² - |u - pick|²; `tanimoto` is on bits.
 
     width: None for sparse vectors, whose centre has the dimensions `features`.
     """
@@ -70,7 +80,7 @@ class Space:
     def of(cls, metric: str, vectors: Vectors, moments: Moments | None = None) -> "Space":
         """Of these vectors or, if they are a sample, of all those that `moments` sums up."""
         width = vectors[0].type.list_size if len(vectors) == 1 else None
-        if metric == "cosine":
+        if metric != "euclidean":
             return cls(metric, width)
         moments = moments or Moments.of(vectors)
         spread = float((moments.highest.astype(np.float64) - moments.lowest).max()) or 1.0
@@ -88,7 +98,7 @@ class Space:
     def points(self, vectors: Vectors, rows: np.ndarray | None = None) -> Points:
         if self.width is None:
             some = vectors if rows is None else [each.take(rows) for each in vectors]
-            return self._sparse_points(*_sparse_parts(some))
+            return self._sparse_points(*sparse_parts(some))
         matrix = self._matrix(vectors, rows)
         return (
             lifted_points(matrix, self.centre, self.spread) if self.lifted else unit_points(matrix)
@@ -96,7 +106,9 @@ class Space:
 
     def restored(self, payload: Vectors) -> Points:
         if self.width is None:
-            return SparsePoints(*_sparse_parts(payload), self.lifted)
+            if self.metric == "tanimoto":
+                return TanimotoPoints.of(*sparse_parts(payload))
+            return SparsePoints(*sparse_parts(payload), self.lifted)
         return DensePoints(to_matrix(payload[0]), self.lifted)
 
     def _matrix(self, vectors: Vectors, rows: np.ndarray | None) -> np.ndarray:
@@ -106,7 +118,7 @@ class Space:
             self._check(matrix.shape[1])
             return matrix if rows is None else matrix[rows]
         some = vectors if rows is None else [each.take(rows) for each in vectors]
-        offsets, features, values = _sparse_parts(some)
+        offsets, features, values = sparse_parts(some)
         self._check(max(self.width, int(features.max(initial=0)) + 1))
         matrix = np.zeros((len(offsets) - 1, self.width))
         matrix[np.repeat(np.arange(len(matrix)), np.diff(offsets)), features] = values
@@ -118,7 +130,9 @@ class Space:
 
     def _sparse_points(
         self, offsets: np.ndarray, features: np.ndarray, values: np.ndarray
-    ) -> SparsePoints:
+    ) -> Points:
+        if self.metric == "tanimoto":
+            return TanimotoPoints.of(offsets, features, values)
         if self.features is None:
             return unit_sparse(offsets, features, values)
         places = self.features.searchsorted(features)
@@ -129,7 +143,7 @@ class Space:
         return lifted_sparse(offsets, features, scaled, centre[places] * is_known, size)
 
 
-def _sparse_parts(vectors: Vectors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def sparse_parts(vectors: Vectors) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Offsets from 0, features and values."""
     if len(vectors) == 1:
         matrix = to_matrix(vectors[0])

@@ -51,6 +51,7 @@ class _Trials:
     limit: Any = _as_in(Goal, "limit")
     include: Any = _as_in(Goal, "include")
     exclude: Any = _as_in(Goal, "exclude")
+    quota: Any = _as_in(Goal, "quota")
     boost_epsilon: float = _as_in(Method, "boost_epsilon")
     shuffle: bool = _as_in(Method, "shuffle")
     noise: str | None = _as_in(Method, "noise")
@@ -58,7 +59,7 @@ class _Trials:
     def __post_init__(self) -> None:
         if not self.algorithm:
             raise InputError("give an --algorithm for each one to compare")
-        if not self.budgets and not self.limit:
+        if not (self.budgets or self.limit or self.quota):
             raise InputError("give --budgets, such as 10,20,50, or a --limit for every type")
         require(self.repeats >= 1, "repeats", "at least 1", self.repeats)
 
@@ -117,11 +118,11 @@ def _compare(
     chosen, common, reading, trials, running = build_with(objective, groups, options)
     launch = Launch(**vars(running))
     methods, budgets = trials.methods(), trials.sizes()
-    goal = Goal(budgets[-1], trials.limit, trials.include, trials.exclude)
+    goal = Goal(budgets[-1], trials.limit, trials.include, trials.exclude, trials.quota)
     if launch.output:
         check_output(launch.output)
     with launcher_for(launch, ()) as launcher:
-        context = Context(common, reading, launcher.scratch, goal)
+        context = chosen.context_for(Context(common, reading, launcher.scratch, goal))
         bench = Bench(chosen, inputs, context)
         for method, budget in product(methods.values(), budgets):
             bench.check(method, budget)

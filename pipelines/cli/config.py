@@ -34,8 +34,9 @@ def read_invocation(words: list[str]) -> Invocation:
         raise InputError(f"{path}: objective must be text, and beam_options a list")
     if objective and arguments and (len(arguments) == 1 or arguments[1].startswith("-")):
         arguments.insert(1, objective)
-    if isinstance(limits := values.get("limit"), dict):
-        values["limit"] = [f"{types}={most}" for types, most in limits.items()]
+    for name in ("limit", "quota"):
+        if isinstance(table := values.get(name), dict):
+            values[name] = [f"{key}={value}" for key, value in table.items()]
     return Invocation(arguments, [*map(str, stored), *beam_options], values)
 
 

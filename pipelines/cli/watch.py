@@ -56,6 +56,7 @@ def watch_command(objective: str) -> click.Command:
             "noise",
             "item",
             "type",
+            "similarity",
             "assign",
             "keep_all",
         )

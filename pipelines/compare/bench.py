@@ -13,10 +13,12 @@ from ...engine.monitor import Monitor
 from ...engine.problem import Problem
 from ...engine.stages import Job
 from ...engine.steps import JobState, TaskPass
-from ...formats.lookups import read_picks
+from ...formats.side.lookups import read_picks
 from ...oracles.blocks import Block
 from ...oracles.errors import InputError
 from ...oracles.noise import Noise
+from ..goals.balance import with_balanced_weight
+from ..goals.trials import checked
 from ..launch import Launcher
 from ..objectives.base import Context, Elements, Objective
 from ..output.reporter import Reporter
@@ -81,6 +83,8 @@ class Bench:
         self._elements = self._held(self._elements, self._context.common.seed)
         if after_job:
             after_job()
+        if self._context.common.lacks_score_weight:
+            self._context = with_balanced_weight(self._elements, self._context, launcher.run)
 
     def run(self, method: Method, budget: float | None, seed: int) -> Trial:
         elements = self._ordered(method, seed)
@@ -157,7 +161,4 @@ class Bench:
         return replace(elements, oracle=oracle, shards=shards, before=(), after_job=None)
 
     def _checked(self, job: Job) -> JobState:
-        job_state = self._launcher.run(job)
-        if job_state.error is not None:
-            raise InputError(job_state.error)
-        return job_state
+        return checked(self._launcher.run(job))

@@ -9,10 +9,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...formats.lookups import RESULT_FORMAT
+from ...formats.side.lookups import RESULT_FORMAT
 from ..output.charts import legend, line_chart
 from ..output.page import heading, note, page, settings_section, table
-from ..result import plain_number, printable, show_number
+from ..output.words import plain_number, printable, show_number
 from .bench import Trial
 
 _NUMBER, _COUNT = pa.float64(), pa.int64()

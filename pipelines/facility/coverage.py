@@ -57,23 +57,32 @@ class Coverage:
 
     @classmethod
     def of(
-        cls, rows: Block, nodes: np.ndarray, service: Service, ceilings: np.ndarray, assigns: bool
+        cls,
+        rows: Block,
+        nodes: np.ndarray,
+        service: Service,
+        ceilings: np.ndarray,
+        weights: np.ndarray,
+        assigns: bool,
     ) -> "Coverage":
-        """`nodes` says which of the service's rows each row is."""
+        """`nodes` says which of the service's rows each row is, and `weights` how it counts."""
         best, ranks, ceilings = (
             np.maximum(service.best, 0)[nodes],
             service.ranks[nodes],
             ceilings[nodes],
         )
-        payload = tuple(map(to_arrow, (ranks, best, np.maximum(ceilings - best, 0))))
-        rows, useful = replace(rows, payload=payload, costs=None), np.flatnonzero(service.gains)
+        payload = tuple(map(to_arrow, (ranks, best, weights * np.maximum(ceilings - best, 0))))
+        rows, useful = (
+            replace(rows, payload=payload, costs=None, traits=None),
+            np.flatnonzero(service.gains),
+        )
         return cls(
             len(rows),
             Sums(useful, service.gains[useful]),
             Sums.of(ranks[ranks >= 0]),
             Sums.of(best[best < ceilings * (1 - _SAME)].view(np.int32) >> _DROPPED_BITS),
-            float(ceilings.sum()),
-            float(ceilings.max(initial=0)),
+            float((ceilings * weights).sum()),
+            float((ceilings * weights).max(initial=0)),
             _worst(rows),
             (replace(rows, payload=payload[:2], kept=None),) if assigns else (),
         )

@@ -17,7 +17,7 @@ from ...formats.scratch import Scratch
 from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.blocks import EMPTY, Block
 from ...oracles.errors import InputError
-from ...oracles.hashing import Stream, draws
+from ...oracles.hashing import Stream, draws, mixes
 from ...oracles.vectors.nearest import nearest
 from ...oracles.vectors.points import Points
 from .method import MANY_ROWS_A_PICK, Method, may_pick
@@ -161,13 +161,14 @@ class Deal(ParallelPass[Block]):
     def _deal(job_state: JobState, block: Block) -> Block:
         run = job_state.carried(Run)
         points, bare = run.space.points(block.payload), replace(block, payload=())
-        problem, weights = job_state.problem, np.ones(len(block))
+        problem = job_state.problem
+        weights = sampled(problem).survey.weights(block)
         if not run.method.serves_all:
-            chances = run.method.chances(sampled(problem).survey, points)
-            chances[np.isin(block.positions, problem.included.block.positions)] = 1
+            chances = run.method.chances(problem, block, points)
             rows = np.flatnonzero(draws(block.positions, problem.seed, Stream.SERVED) < chances)
-            points, bare, weights = points.take(rows), bare.take(rows), 1 / chances[rows]
-        codes, first, same = np.unique(points.codes(), return_index=True, return_inverse=True)
+            points, bare, weights = points.take(rows), bare.take(rows), (weights / chances)[rows]
+        codes = points.codes() ^ _differences(problem, bare)
+        codes, first, same = np.unique(codes, return_index=True, return_inverse=True)
         probes = nearest(points, run.cells.centres, run.cells.searched, first)
         parts = run.cells.part_of(probes[:, 0])
         for part in np.unique(parts).tolist():
@@ -187,6 +188,16 @@ class Deal(ParallelPass[Block]):
     def decide(self, job_state: JobState, summary: Block) -> JobState:
         drawn = summary.take(random_rows(job_state.problem, summary)[0])
         return job_state.after_pass(carry=replace(job_state.carried(Run), drawn=drawn))
+
+
+def _differences(problem: Problem, block: Block) -> np.ndarray:
+    """A code that is the same for exact copies only if one can stand for the others as a pick."""
+    codes = np.zeros(len(block), np.uint64)
+    for quota in problem.constraint.quotas:
+        codes = mixes(codes) ^ quota.groups(block).astype(np.uint64)
+    is_apart = np.isin(block.positions, problem.fallback.block.positions)
+    is_apart |= problem.oracle.bonuses(block) > 0
+    return np.where(is_apart, mixes(block.positions), codes)
 
 
 def _batches(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -241,8 +252,8 @@ class Pack(GraphStep[_Packed]):
         starts, stops = (
             places[order].searchsorted((4 * cells + shift) * TURNS) for shift in (-1, 1)
         )
-        keys, prices = to_arrow(rows.keys[standing]), costs[standing, None]
-        about = Block(rows.positions[standing], (), keys, prices)
+        about = Block(rows.positions, (), to_arrow(rows.keys), costs[:, None], None, rows.traits)
+        about = about.take(standing)
         weights = np.bincount(nodes, to_numpy(rows.payload[1]), count).astype(np.float64)
         packed = Nodes(starts, stops, about, weights, (turns >= 0) & (turns < TURNS), turns)
         run.scratch.save(f"nodes/{index}", packed)

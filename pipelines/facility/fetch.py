@@ -42,9 +42,9 @@ class Fetch(ParallelPass[Block]):
         run.scratch.remove()
         picks = found.take(found.positions.searchsorted(run.positions))
         selection = Selection(picks, np.zeros(len(picks), np.int64), np.zeros(len(picks)))
-        job_state = replace(job_state, selection=selection)
+        job_state = replace(job_state, selection=selection, baseline=Baseline(run.drawn, 0.0))
         if not isinstance(run.measured, Measured):
-            return replace(job_state, baseline=Baseline(run.drawn, 0.0), carry=OnSample())
+            return replace(job_state, carry=OnSample())
         coverage = run.measured.coverage
         worst = found.take(found.positions.searchsorted(coverage.worst.positions))
         coverage = replace(coverage, worst=replace(worst, payload=coverage.worst.payload))

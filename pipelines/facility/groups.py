@@ -9,11 +9,14 @@ import numpy as np
 from ...algorithms.greedy.lazy_queue import greedy_on_table
 from ...algorithms.neighbours.lists import Lists, table_of
 from ...constraints.constraint import Constraint
+from ...constraints.least_numbers import owed_first
 from ...constraints.residual import Residual
 from ...engine.state import JobState
 from ...oracles.blocks import Block
+from ...oracles.scores import with_bonuses
 from ...oracles.table import GainTable, Offers
 from .run import GraphStep, Run, S
+from .survey import bonuses
 
 
 class Picks(NamedTuple):
@@ -36,7 +39,7 @@ class Group:
         self.rows = Block.concat(each.rows for each in own).where(is_open)
         self.nodes = self.run.firsts[parts[0]] + np.flatnonzero(is_open)
         self.pairs = np.flatnonzero(self.run.marks(self.run.picks)[self.nodes])
-        self.constraint = job_state.problem.constraint
+        self.problem, self.constraint = job_state.problem, job_state.problem.constraint
         self.included = self.run.marks(self.run.included)
 
     @property
@@ -49,8 +52,16 @@ class Group:
 
     def share(self) -> Constraint:
         """What its own picks may take."""
-        spent = float(self.costs[self.pairs].sum())
-        return self.constraint if self.is_alone else replace(self.constraint, budget=spent)
+        if self.is_alone:
+            return self.constraint
+        spent, picks = float(self.costs[self.pairs].sum()), self.rows.take(self.pairs)
+        quotas = tuple(quota.limited_to(quota.counts(picks)) for quota in self.constraint.quotas)
+        return replace(self.constraint, budget=spent, quotas=quotas)
+
+    def scored(self, table: GainTable, rows: Block) -> GainTable:
+        """The table of some rows, with what `--score` adds."""
+        is_scored = self.problem.oracle.weight
+        return with_bonuses(table, bonuses(self.problem, rows)) if is_scored else table
 
     def table(
         self, held_by: Callable[[Lists], np.ndarray], nodes: np.ndarray | None = None
@@ -86,15 +97,12 @@ def fitting(constraint: Constraint, summary: Sequence[Picks]) -> np.ndarray:
     """The best of all groups' picks that fit together. Rows that share an id are alternatives."""
     rows = Block.concat(each.rows for each in summary)
     order = np.lexsort((rows.positions, -np.concatenate([each.densities for each in summary])))
-    order = order[np.sort(np.unique(rows.keys[order], return_index=True)[1])]
-    costs = constraint.costs(rows)[order, 0]
-    residual = min(constraint.capacity, np.inf if constraint.costed else constraint.most_picks)
-    fits = costs.cumsum() <= residual
-    left = residual - costs[fits].sum()
-    for place in np.flatnonzero(~fits & (costs <= left)).tolist():
-        fits[place] = costs[place] <= left
-        left -= costs[place] * fits[place]
-    return order[fits][: int(min(constraint.most_picks, len(order)))]
+    pairs = (
+        owed_first(constraint, rows, lambda _, left: left.take_fitting(order))
+        if len(rows)
+        else order
+    )
+    return order[np.isin(order, pairs)]
 
 
 def merged(job_state: JobState, summary: Sequence[Picks]) -> JobState:

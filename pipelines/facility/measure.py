@@ -112,7 +112,8 @@ class Measure(_OnAllRows[_Scored]):
         if len(picks) > len(run.leaders):
             service.climb(_later_picks(run, points, None if meets_all else probes, service, pace))
         owners = to_numpy(rows.payload[0])
-        coverage = Coverage.of(rows, owners, service, points.ceilings(), self.assigns)
+        weights = sampled(job_state.problem).survey.weights(rows)
+        coverage = Coverage.of(rows, owners, service, points.ceilings(), weights, self.assigns)
         names = run.scratch.names(f"prices/{index}")
         prices = np.max([np.zeros(len(points)), *map(run.scratch.load, names)], 0)
 
@@ -121,7 +122,11 @@ class Measure(_OnAllRows[_Scored]):
             wanted = AUDITED_ROWS * len(points) / run.size
             return _Audited.drawn(points, nodes, known, probes, luck, wanted)
 
-        for_bound = None if run.cells.are_all_searched else audited(prices / nodes.weights, 0)
+        for_bound = (
+            None
+            if run.cells.are_all_searched
+            else audited(prices / np.maximum(nodes.weights, 1e-300), 0)
+        )
         for_value = None if meets_all else audited(np.maximum(service.best, 0), 1)
         # A judge is a row of the input, so it is an exact copy of one node.
         wanted, codes = _judges(job_state)[0].codes(), points.codes()
@@ -198,8 +203,9 @@ class Audit(_OnAllRows[_Found]):
         if audited := scored.for_value:
             picks = _best(audited.points, points, run.marks(run.included, run.picks)[own])
         rows, is_drawn = run.scratch.load(f"rows/{index}"), run.marks(run.included)[own]
-        drawn = to_numpy(rows.payload[0])[np.isin(rows.positions, run.drawn.positions)]
-        is_drawn[drawn], ceiling = True, float(points.ceilings()[drawn].sum())
+        rows = rows.where(np.isin(rows.positions, run.drawn.positions))
+        drawn, weights = to_numpy(rows.payload[0]), sampled(job_state.problem).survey.weights(rows)
+        is_drawn[drawn], ceiling = True, float((points.ceilings()[drawn] * weights).sum())
         return _Found(candidates, picks, _best(_judges(job_state)[0], points, is_drawn), ceiling)
 
     def decide(self, job_state: JobState, summary: list[_Found]) -> JobState:
@@ -224,12 +230,16 @@ def _best(sample: Points, points: Points, marked: np.ndarray) -> np.ndarray:
     return served_by(sample, points.take(np.flatnonzero(marked))).best
 
 
-def _judges(job_state: JobState) -> tuple[Points, np.ndarray]:
-    """Rows of the survey, as many as can meet all random picks, and which are such picks."""
+def _judges(job_state: JobState) -> tuple[Points, np.ndarray, np.ndarray]:
+    """Rows of the survey, as many as can meet all random picks; which are such; their weights."""
     survey, drawn = sampled(job_state.problem).survey, job_state.carried(Run).drawn
     picks = max(1, len(drawn) + len(job_state.problem.included))
     rows = survey.first(max(_FEWEST_RANDOM_ROWS, int(_RANDOM_WORK / picks / survey.points.work)))
-    return survey.points.take(rows), np.isin(survey.sample.keys[rows], drawn.keys)
+    return (
+        survey.points.take(rows),
+        np.isin(survey.sample.keys[rows], drawn.keys),
+        survey.weights(survey.sample)[rows],
+    )
 
 
 def _random_total(
@@ -240,10 +250,12 @@ def _random_total(
     Two totals are known of all rows, and explain most of it: the ceilings of those that were not
     drawn, and what they lack under the real picks.
     """
-    judges, is_drawn = _judges(job_state)
+    judges, is_drawn, weights = _judges(job_state)
     ceilings = judges.ceilings().astype(np.float64)
-    lacking, left = (np.maximum(ceilings - np.maximum(best, 0), 0) for best in (drawn, ours))
-    known = np.column_stack([ceilings * ~is_drawn, left])
+    lacking, left = (
+        weights * np.maximum(ceilings - np.maximum(best, 0), 0) for best in (drawn, ours)
+    )
+    known = np.column_stack([weights * ceilings * ~is_drawn, left])
     totals = coverage.ceiling - np.array([drawn_total, coverage.gains.totals.sum()])
     slopes = np.linalg.lstsq(known, lacking, rcond=1e-4)[0]
     estimate = slopes @ totals + (lacking - known @ slopes).mean() * coverage.rows

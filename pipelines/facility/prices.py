@@ -7,20 +7,21 @@ import numpy as np
 
 from ...algorithms.auto.certificate import descend
 from ...algorithms.auto.passes import USUAL_TARGET
+from ...algorithms.exact.table_program import best_offers
 from ...algorithms.neighbours.lists import Lists
 from ...constraints.best_total import best_total
 from ...constraints.constraint import Constraint
 from ...constraints.residual import Residual
 from ...engine.state import JobState
-from ...oracles.arrays import entries_of
-from ...oracles.blocks import Block
+from ...oracles.blocks import EMPTY, Block
+from ...oracles.scores import WithBonuses
 from ...oracles.table import GainTable, TableRelaxation
 from ...oracles.vectors.facility import FLOOR_RANK
 from ...oracles.vectors.nearest import similarities
 from ...oracles.vectors.points import Points
 from .groups import Group, GroupStep, Picks, greedy, merged
 from .run import Pace, Run
-from .survey import sampled
+from .survey import bonuses, sampled
 
 #: Every row meets all picks if they are this few or these multiply-adds allow; else the first.
 FEW_PICKS, LEADER_WORK, LEADERS = 2048, 2e10, 512
@@ -31,12 +32,12 @@ _PRICING_EFFORT = 1e8
 
 
 class _Priced(NamedTuple):
-    """The picks in order, the points of the first, and the best scores with their costs."""
+    """The picks in order, the points of the first, and the best scores with their rows."""
 
     picks: Picks
     leaders: Points
     scores: np.ndarray
-    costs: np.ndarray
+    rows: Block
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Price(GroupStep[_Priced]):
         pace.reach(0.1)
         leaders = run.points_of(picks.nodes[: _leaders(job_state)])
         if not run.method.serves_all:  # Prices on a sample of the candidates would prove nothing.
-            return _Priced(picks, leaders, np.empty((0, 1)), np.empty((0, 1)))
+            return _Priced(picks, leaders, np.empty((0, 1)), EMPTY)
         picked, rank = run.marks(run.included, run.picks), FLOOR_RANK if group.is_alone else 2
 
         def floors(lists: Lists) -> np.ndarray:
@@ -73,35 +74,35 @@ class Price(GroupStep[_Priced]):
             prices = run.lists(part).similarities(own) + raised[start : start + len(own)]
             run.scratch.save(f"prices/{part}/{index}", prices)
         best = np.arange(len(scores))
-        if not group.constraint.costed:
-            best = best_total(group.constraint, scores, group.costs).pairs
-        return _Priced(picks, leaders, scores[best], group.costs[best])
+        if group.constraint.is_budget_only and not group.constraint.costed:
+            best = best_total(group.constraint, scores, group.rows).pairs
+        return _Priced(picks, leaders, scores[best], group.rows.take(best))
 
     @staticmethod
     def _in_order(group: Group) -> Picks:
         """So that every beginning of the selection is good. A pick that adds nothing is last."""
         table, _ = group.table(lambda lists: lists.best(group.included), group.nodes[group.pairs])
-        order, gains, _ = greedy(table, Residual(group.constraint, group.rows.take(group.pairs)))
+        rows = group.rows.take(group.pairs)
+        order, gains, _ = greedy(group.scored(table, rows), Residual(group.constraint, rows))
         idle = np.setdiff1d(np.arange(len(group.pairs)), order)
         return group.picks(group.pairs[np.append(order, idle)], np.append(gains, idle * 0), 0)
 
     def _tuned(self, group: Group, table: GainTable) -> tuple[np.ndarray, np.ndarray]:
-        relaxation, best = TableRelaxation(table, group.pairs), np.zeros(len(table.labels))
-        entries, _ = entries_of(table.offsets, group.pairs)
-        np.maximum.at(best, table.columns[entries], table.values[entries].astype(np.float64))
+        relaxation, best = TableRelaxation(table, group.pairs), best_offers(table, group.pairs)
         # Over these floors the value is about the lead over random picks.
-        value = float(best.sum())
-        enough = value / (self.target or USUAL_TARGET)
-        descend(relaxation, group.share(), group.costs, value, enough.__ge__, _PRICING_EFFORT)
+        lead, extra = float(best.sum()), bonuses(group.problem, group.rows)
+        value, scored = lead + float(extra[group.pairs].sum()), WithBonuses(relaxation, extra)
+        enough = value + lead * (1 / (self.target or USUAL_TARGET) - 1)
+        descend(scored, group.share(), group.rows, value, enough.__ge__, _PRICING_EFFORT)
         relaxation.recall()
-        return relaxation.prices().state, relaxation.scores()[1]
+        return relaxation.prices().state, scored.scores()[1]
 
     def decide(self, job_state: JobState, summary: list[_Priced]) -> JobState:
         problem, count = job_state.problem, _leaders(job_state)
         job_state = merged(job_state, [each.picks for each in summary])
         run = job_state.carried(Run)
         scores = np.concatenate([each.scores for each in summary])
-        costs = np.concatenate([each.costs for each in summary])
+        rows = Block.concat(each.rows for each in summary)
         known = np.concatenate([each.picks.nodes[:count] for each in summary])
         order = np.argsort(known)
         first = order[known[order].searchsorted(run.picks[:count])]
@@ -116,7 +117,8 @@ class Price(GroupStep[_Priced]):
             included = run.space.points(problem.included.block.payload)
             leaders = run.joined([included, leaders])
             leaders = leaders.take(np.arange(min(count, len(leaders))))
-        total = best_total(problem.constraint, scores, costs).total if len(scores) else 0.0
+        total = best_total(problem.constraint, scores, rows).total if len(scores) else 0.0
+        total += float(bonuses(problem, problem.included.block).sum())
         return replace(job_state, carry=replace(run, leaders=leaders, scores=total))
 
 
@@ -132,10 +134,11 @@ def _reordered(job_state: JobState, leaders: Points) -> np.ndarray:
     """An order of the leaders that begins with greedy's few on a sample."""
     problem, everyone = job_state.problem, np.arange(len(leaders))
     survey, some = sampled(problem).survey, everyone[:_REORDERED_FROM]
-    if not len(some) or problem.included or problem.constraint.costed:
+    if not len(some) or problem.included or problem.constraint.costed or problem.oracle.weight:
         return everyone
     sample = survey.points.take(survey.first(_ORDERING_ROWS))
-    offers = np.maximum(similarities(sample, leaders.take(some)).T, 0).ravel()
+    weights = survey.weights(survey.sample)[survey.first(_ORDERING_ROWS)].astype(np.float32)
+    offers = (np.maximum(similarities(sample, leaders.take(some)).T, 0) * weights).ravel()
     columns = np.arange(len(sample), dtype=np.uint32)
     table = GainTable(
         np.arange(len(some) + 1) * len(sample), np.tile(columns, len(some)), offers, columns

@@ -16,7 +16,7 @@ from ...oracles.hashing import Stream, draws
 from ...oracles.vectors.nearest import Service, served_by, similarities, tiles
 from ...oracles.vectors.points import Points
 from .method import FEW_CANDIDATES, Method, may_pick
-from .survey import Drawn, SampledFacility, sampled
+from .survey import Drawn, SampledFacility, bonuses, sampled
 
 #: With more picks, a pass of all rows against all of them takes longer than the choice did.
 MOST_REFINED_PICKS = 10_000
@@ -47,10 +47,12 @@ class DrawReference(ParallelPass[list[Drawn]]):
         assert method is not None
         for block in () if oracle.has_all_rows else blocks:
             points = oracle.space.points(block.payload)
-            chances = method.chances(oracle.survey, points)
+            chances, weights = method.chances(problem, block, points), oracle.survey.weights(block)
             rows = np.flatnonzero(draws(block.positions, problem.seed, Stream.SERVED) < chances)
-            step = (points.ceilings() / chances)[chances < 1].max(initial=0)
-            found.append(Drawn(block.keys[rows], points.take(rows), 1 / chances[rows], float(step)))
+            step = (points.ceilings() * weights / chances)[chances < 1].max(initial=0)
+            found.append(
+                Drawn(block.keys[rows], points.take(rows), (weights / chances)[rows], float(step))
+            )
         return found
 
     def merge(self, job_state: JobState, summaries: Iterable[list[Drawn]]) -> list[Drawn]:
@@ -60,13 +62,14 @@ class DrawReference(ParallelPass[list[Drawn]]):
         problem, old = job_state.problem, sampled(job_state.problem)
         if not any(len(each.keys) for each in summary):
             return replace(
-                job_state, carry=_far_keys(problem, old.survey.sample.keys, old.reference)
+                job_state, carry=_far_keys(problem, old.survey.sample.keys, old.survey.points)
             )
         weights = np.concatenate([each.weights for each in summary])
         reference = old.reference.concat([each.points for each in summary])
         step = max(each.step for each in summary)
         keys = np.concatenate([each.keys for each in summary])
         oracle = SampledFacility(old.space, old.survey, Drawn(keys, reference, weights, step))
+        oracle = problem.oracle.with_plain(oracle)
         included = problem.included
         gains = oracle.gains_in_turn(oracle.empty(), included.block, included.type_ids)
         problem = replace(problem, oracle=oracle, included=replace(included, gains=gains))
@@ -123,15 +126,17 @@ class SumServed(ParallelPass[Points | None]):
 
     def needed(self, job_state: JobState) -> bool:
         method = len(job_state.selection) and Method.of(job_state.problem, self.can_spool)
-        return bool(method and not method.serves_all and method.picks <= MOST_REFINED_PICKS)
+        is_useful = method and not method.serves_all and method.picks <= MOST_REFINED_PICKS
+        return bool(is_useful and sampled(job_state.problem).space.metric != "tanimoto")
 
     def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Points | None:
-        space = sampled(job_state.problem).space
+        space, survey = sampled(job_state.problem).space, sampled(job_state.problem).survey
         picks = space.points(job_state.picks.block.payload)
 
         def sums(block: Block) -> Points:
             points = space.points(block.payload)
             service = served_by(points, picks)
+            points = points if block.weights is None else points.scaled(survey.weights(block))
             return points.sums(np.where(service.best > 0, service.ranks, -1), len(picks))
 
         return self.merge(job_state, map(sums, blocks))
@@ -157,7 +162,7 @@ class _Proposal(NamedTuple):
 
 
 class MovePicks(ParallelPass[_Proposal]):
-    """Each pick gives way to a row that costs no more and serves its rows better, so none lose."""
+    """Each pick gives way to a row of its groups that costs no more and serves its rows better."""
 
     label = "refining on all rows"
 
@@ -171,17 +176,22 @@ class MovePicks(ParallelPass[_Proposal]):
             job_state.carried(_Middles).sums,
         )
         space, everyone = sampled(problem).space, np.arange(len(picks))
-        most = problem.constraint.costs(picks)
+        most, quotas = problem.constraint.costs(picks), problem.constraint.quotas
 
         def proposal(block: Block) -> _Proposal:
             service, costs = (
                 Service(np.zeros(len(picks)), len(block)),
                 problem.constraint.costs(block),
             )
-            points = space.points(block.payload)
+            points, extra = space.points(block.payload), bonuses(problem, block)
             for rows, tile, columns in tiles(sums, everyone, points, np.arange(len(block))):
+                own = tile[:, : len(columns)]
+                if problem.oracle.weight:
+                    own += extra[columns]
                 if problem.constraint.costed:
-                    tile[:, : len(columns)][costs[columns, 0] > most[rows]] = -np.inf
+                    own[costs[columns, 0] > most[rows]] = -np.inf
+                for quota in quotas:
+                    own[quota.groups(block)[columns] != quota.groups(picks)[rows, None]] = -np.inf
                 service.see(rows, tile, columns)
             return _Proposal(block.take(service.ranks.clip(0)), service.best)
 
@@ -207,9 +217,9 @@ class MovePicks(ParallelPass[_Proposal]):
             sampled(job_state.problem).space.points(picks.payload),
             np.arange(len(picks)),
         )
-        present = np.empty(len(picks))
+        present = bonuses(job_state.problem, picks)
         for some in np.array_split(everyone, len(picks) // 256 + 1):
-            present[some] = similarities(sums.take(some), points.take(some)).diagonal()
+            present[some] += similarities(sums.take(some), points.take(some)).diagonal()
         moves = np.flatnonzero(summary.totals > present * (1 + _LEAST_RISE))
         moves = moves[np.unique(summary.rows.keys[moves], return_index=True)[1]]
         selection = replace(

@@ -9,19 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from ...algorithms.neighbours.confidence import CONFIDENCE, least_total
+from ...constraints.best_total import best_scored
 from ...engine.state import JobState
 from ...engine.steps import ParallelPass, Step
 from ...oracles.arrays import to_arrow, to_numpy
-from ...oracles.blocks import Block
+from ...oracles.blocks import EMPTY, Block
 from ...oracles.hashing import Stream, draws
 from ...oracles.vectors.facility import ROUNDING, FacilityOracle
-from ...oracles.vectors.nearest import Neighbours, served_by, tiles
+from ...oracles.vectors.nearest import Neighbours, Service, tiles
 from ...oracles.vectors.points import Points
 from ..objectives.base import Score, Scorer
 from .coverage import Coverage, Measured, OnSample
 from .method import SAMPLED_ROWS_A_PICK
 from .portrait import portray
-from .survey import SampledFacility, sampled
+from .survey import SampledFacility, bonuses, sampled
 
 _FEWEST_RANDOM_ROWS, _RANDOM_WORK = 20_000, 2e10
 _SEARCHED_ROWS = 1024
@@ -34,12 +35,14 @@ class _Scored(NamedTuple):
 
     random: what random picks give a sample of them, and its ceiling.
     nearest: for `_searched` rows, their two highest similarities to these.
+    best_scored: with `--score`, those whose scores make the highest total.
     """
 
     coverage: Coverage
     random: np.ndarray
     nearest: np.ndarray
     cheapest: float
+    best_scored: Block
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
 
     def needed(self, job_state: JobState) -> bool:
         is_known = isinstance(job_state.carry, Measured)
-        return isinstance(job_state.problem.oracle, SampledFacility) and not is_known
+        return isinstance(job_state.problem.oracle.plain, SampledFacility) and not is_known
 
     def scan(self, job_state: JobState, blocks: Iterable[Block]) -> _Scored:
         problem, oracle = job_state.problem, sampled(job_state.problem)
@@ -68,27 +71,41 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
         def scored(block: Block) -> _Scored:
             points = oracle.space.points(block.payload)
             luck = draws(block.positions, problem.seed, Stream.AUDIT)
-            some = points.take(np.flatnonzero(luck * oracle.survey.rows < wanted))
-            random = np.array([served_by(some, drawn).gains.sum(), some.ceilings().sum()])
+            weights, rows = (
+                oracle.survey.weights(block),
+                np.flatnonzero(luck * oracle.survey.rows < wanted),
+            )
+            some = points.take(rows)
+            served = Service(weights[rows], len(drawn)).see_all(some, drawn)
+            random = np.array([served.gains.sum(), (some.ceilings() * weights[rows]).sum()])
             nearest = Neighbours(len(searched), 2, 0)
             for tile in tiles(searched, np.arange(len(searched)), points, np.arange(len(points))):
                 nearest.see(*tile)
             _, sizes, _, values = nearest.lists()
             values = np.where(np.arange(2) < sizes[:, None], values[:, :2], 0)
             cheapest = float(problem.constraint.costs(block).min())
-            return _Scored(_coverage(block, points, picks, self.assigns), random, values, cheapest)
+            coverage = _coverage(block, points, weights, picks, self.assigns)
+            has_bound = job_state.bound is not None or len(searched)
+            return _Scored(
+                coverage,
+                random,
+                values,
+                cheapest,
+                block if problem.oracle.weight and has_bound else EMPTY,
+            )
 
         return self.merge(job_state, map(scored, blocks))
 
     def merge(self, job_state: JobState, summaries: Iterable[_Scored]) -> _Scored:
         nothing = np.zeros((len(_searched(job_state)), 2), np.float32)
-        total = _Scored(Coverage.joined([]), np.zeros(2), nothing, math.inf)
+        total = _Scored(Coverage.joined([]), np.zeros(2), nothing, math.inf, EMPTY)
         for later in summaries:
             total = _Scored(
                 Coverage.joined([total.coverage, later.coverage]),
                 total.random + later.random,
                 np.sort(np.hstack([total.nearest, later.nearest]))[:, -2:],
                 min(total.cheapest, later.cheapest),
+                best_scored(job_state.problem.constraint, [total.best_scored, later.best_scored]),
             )
         return total
 
@@ -97,18 +114,24 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
         random = float(coverage.ceiling * summary.random[0] / (summary.random[1] or 1))
         leaders = _points(oracle, job_state.picks.block)
         measured = Measured(coverage, leaders, random if job_state.baseline else None)
+        problem = job_state.problem
+        bonus = sum(
+            float(bonuses(problem, each).sum())
+            for each in (summary.best_scored, problem.included.block)
+        )
         if isinstance(job_state.carry, OnSample):
-            measured = replace(measured, bound=_neighbours_bound(job_state, summary), is_sure=False)
+            bound = _neighbours_bound(job_state, summary) + bonus
+            measured = replace(measured, bound=bound, is_sure=False)
             return replace(job_state, carry=measured)
         if job_state.bound is not None:
-            bound = _reference_bound(job_state, job_state.bound, coverage)
+            bound = _reference_bound(job_state, job_state.bound, coverage, bonus)
             measured = replace(measured, bound=bound, is_sure=oracle.has_all_rows)
         if oracle.has_all_rows:
             return replace(job_state, carry=measured)
         return replace(job_state, carry=replace(measured, sample=oracle.size))
 
     def score(self, job_state: JobState) -> Score:
-        oracle = job_state.problem.oracle
+        oracle = job_state.problem.oracle.plain
         if not isinstance(oracle, SampledFacility):
             return replace(super().score(job_state), scored_on="all 0 rows")
         measured = job_state.carried(Measured)
@@ -116,7 +139,8 @@ class AllRowsScorer(Scorer, ParallelPass[_Scored]):
         unit = oracle.space.unit / coverage.rows
         gains = coverage.gains.spread(len(picks)) * unit
         value, most = math.fsum(gains), coverage.ceiling * unit * (1 + ROUNDING)
-        bound = None if measured.bound is None else min(measured.bound * unit, most)
+        limit = math.inf if job_state.problem.oracle.weight else most
+        bound = None if measured.bound is None else min(measured.bound * unit, limit)
         interval, notes = None, []
         if measured.unseen is not None:
             interval = (
@@ -161,13 +185,14 @@ class GivenReferenceScorer(Scorer):
         score = replace(super().score(job_state), scored_on=f"{oracle.size:,} given reference rows")
         if not self.assigns:
             return score
-        rows = Block(np.arange(oracle.size), ())
-        coverage = _coverage(rows, oracle.reference, _points(oracle, picks), True)
+        assert oracle.points is not None
+        rows, weights = Block(np.arange(oracle.size), ()), np.ones(oracle.size)
+        coverage = _coverage(rows, oracle.points, weights, _points(oracle, picks), True)
         return _with_assignments(score, coverage, oracle, picks)
 
 
-def _reference_bound(job_state: JobState, gain: float, coverage: Coverage) -> float:
-    """On all rows, from the most that can be gained on the oracle's reference."""
+def _reference_bound(job_state: JobState, gain: float, coverage: Coverage, bonus: float) -> float:
+    """On all rows, from the most that can be gained on the reference. No scores pass `bonus`."""
     oracle = sampled(job_state.problem)
     unit = oracle.space.unit / coverage.rows
     bound = oracle.round_bound(job_state.problem.included.value + gain) / unit
@@ -175,7 +200,7 @@ def _reference_bound(job_state: JobState, gain: float, coverage: Coverage) -> fl
         return bound
     # The optimum is one fixed selection, so the sample's verdict on it is unbiased.
     step = coverage.highest * coverage.rows / oracle.size if oracle.step is None else oracle.step
-    return coverage.ceiling - least_total(oracle.ceiling / unit - bound, step)
+    return coverage.ceiling + bonus - least_total(oracle.ceiling / unit + bonus - bound, step)
 
 
 def _searched(job_state: JobState) -> Points:
@@ -189,6 +214,8 @@ def _neighbours_bound(job_state: JobState, scored: _Scored) -> float:
     picks = min(problem.constraint.capacity / scored.cheapest, problem.constraint.most_picks)
     picks += len(problem.included)
     lacking = np.maximum(_searched(job_state).ceilings() - scored.nearest[:, 0], 0)
+    survey = sampled(problem).survey
+    lacking *= survey.weights(survey.sample)[survey.first(len(lacking))]
     scale, caps = coverage.rows / len(lacking), np.multiply(_CAPS, coverage.ceiling / coverage.rows)
     totals = (
         least_total(scale * np.minimum(lacking, cap).sum(), scale * cap) - picks * cap
@@ -198,8 +225,8 @@ def _neighbours_bound(job_state: JobState, scored: _Scored) -> float:
 
 
 def _facility(job_state: JobState) -> FacilityOracle:
-    assert isinstance(job_state.problem.oracle, FacilityOracle)
-    return job_state.problem.oracle
+    assert isinstance(job_state.problem.oracle.plain, FacilityOracle)
+    return job_state.problem.oracle.plain
 
 
 def _points(oracle: FacilityOracle, block: Block) -> Points:
@@ -208,9 +235,11 @@ def _points(oracle: FacilityOracle, block: Block) -> Points:
     return oracle.space.points(block.payload)
 
 
-def _coverage(rows: Block, points: Points, picks: Points, assigns: bool) -> Coverage:
-    service = served_by(points, picks)
-    return Coverage.of(rows, np.arange(len(rows)), service, points.ceilings(), assigns)
+def _coverage(
+    rows: Block, points: Points, weights: np.ndarray, picks: Points, assigns: bool
+) -> Coverage:
+    service = Service(weights, len(picks)).see_all(points, picks)
+    return Coverage.of(rows, np.arange(len(rows)), service, points.ceilings(), weights, assigns)
 
 
 def _with_assignments(

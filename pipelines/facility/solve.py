@@ -12,9 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...algorithms.auto.table_swaps import swap_on_table
+from ...algorithms.exact.table_program import best_offers
+from ...constraints.least_numbers import owed_first, repaired
 from ...constraints.residual import Residual
 from ...engine.state import JobState
 from ...oracles.blocks import Block
+from ...oracles.table import GainTable
 from .groups import Group, GroupStep, Picks, fitting, greedy, merged
 from .run import GraphStep, Pace, Run
 
@@ -30,19 +33,38 @@ class Choose(GroupStep[Picks]):
     def work(self, job_state: JobState, run: Run, index: int, pace: Pace) -> Picks:
         group = Group(job_state, index)
         table, _ = group.table(lambda lists: lists.best(group.included))
+        table, constraint = group.scored(table, group.rows), group.constraint
         pace.reach(0.3)
-        pairs, gains, queries = greedy(table, Residual(group.constraint, group.rows))
-        if not group.is_alone or not len(pairs):
-            return group.picks(pairs, gains, queries)
-        if group.constraint.costed:  # One costly pick may be worth more than all the rest.
-            singles = np.diff(np.append(0, table.values.cumsum(dtype=np.float64))[table.offsets])
-            pairs = np.array([singles.argmax()]) if singles.max() > gains.sum() else pairs
+        if group.is_alone and constraint.has_least:
+            pairs, queries = _greedy_with_least(group, table)
+        else:
+            pairs, gains, queries = greedy(table, Residual(constraint, group.rows))
+            if not group.is_alone or not len(pairs):
+                return group.picks(pairs, gains, queries)
+            if constraint.costed:  # One costly pick may be worth more than all the rest.
+                singles = np.diff(
+                    np.append(0, table.values.cumsum(dtype=np.float64))[table.offsets]
+                )
+                pairs = np.array([singles.argmax()]) if singles.max() > gains.sum() else pairs
         pace.reach(0.6)
         pairs, asked = swap_on_table(table, Residual(group.constraint, group.rows), pairs)
         return group.picks(pairs, np.ones(len(pairs)), queries + asked)
 
     def decide(self, job_state: JobState, summary: list[Picks]) -> JobState:
         return merged(job_state, summary)
+
+
+def _greedy_with_least(group: Group, table: GainTable) -> tuple[np.ndarray, int]:
+    queries = []
+
+    def fill(pairs: np.ndarray, residual: Residual) -> np.ndarray:
+        best = best_offers(table, pairs).astype(np.float32) if len(pairs) else None
+        found, _, asked = greedy(table, residual, best)
+        queries.append(asked)
+        return found
+
+    fallback = group.problem.fallback_pairs(group.rows)
+    return owed_first(group.constraint, group.rows, fill, fallback), sum(queries)
 
 
 class Improve(GraphStep[Picks]):
@@ -78,14 +100,26 @@ class Improve(GraphStep[Picks]):
             )
             costs = constraint.costs(Block.concat(each.rows for each in bids))[:, 0]
             shares = np.bincount(owners[won], costs[won], count)
-        nodes, rows = (
-            np.concatenate([each.nodes for each in held]),
-            Block.concat(each.rows for each in held),
-        )
-        return Picks(nodes, rows, np.ones(len(nodes)), queries)
+        return _completed(job_state, held)._replace(queries=queries)
 
     def decide(self, job_state: JobState, summary: list[Picks]) -> JobState:
         return merged(job_state, summary)
+
+
+def _completed(job_state: JobState, held: Sequence[Picks]) -> Picks:
+    """All groups' picks, with rows of the fallback where they lack some of a least number."""
+    problem, count, parts = job_state.problem, sum(len(each.nodes) for each in held), [*held]
+    for index in range(len(held)) if problem.constraint.has_least else ():
+        group = Group(job_state, index)
+        pairs = problem.fallback_pairs(group.rows)
+        pairs = pairs[~np.isin(group.nodes[pairs], held[index].nodes)]
+        parts.append(group.picks(pairs, np.zeros(len(pairs)), 0))
+    nodes, rows = (
+        np.concatenate([each.nodes for each in parts]),
+        Block.concat(each.rows for each in parts),
+    )
+    pairs = repaired(problem.constraint, rows, np.arange(count), problem.fallback_pairs(rows))
+    return Picks(nodes[pairs], rows.take(pairs), np.ones(len(pairs)), 0)
 
 
 def _choose_again(
@@ -97,11 +131,13 @@ def _choose_again(
     """
     served = group.run.marks(group.run.included, *(each.nodes for each in others))
     table, _ = group.table(lambda lists: lists.best(served))
-    costs = group.costs[:, 0]
-    is_barred = np.isin(group.rows.keys, np.concatenate([each.rows.keys for each in others]))
+    table, costs = group.scored(table, group.rows), group.costs[:, 0]
+    taken = Block.concat(each.rows for each in others)
+    is_barred = np.isin(group.rows.keys, taken.keys)
+    quotas = tuple(quota.after(taken) for quota in group.constraint.quotas)
 
     def residual(budget: float) -> Residual:
-        own = Residual(replace(group.constraint, budget=budget), group.rows)
+        own = Residual(replace(group.constraint, budget=budget, quotas=quotas), group.rows)
         own.costs[is_barred] = np.inf
         return own
 
@@ -117,8 +153,14 @@ def _choose_again(
         bid.take_all(first)
     later, later_gains, asked = greedy(table, bid, best)
     pairs, gains = np.append(first, later), np.append(first_gains, later_gains)
-    start = pairs[costs[pairs].cumsum() <= residual(share).capacity]
+    within = replace(group.constraint, budget=share, quotas=quotas)
+    start = owed_first(within, group.rows.take(pairs), _in_turn) if len(pairs) else pairs
+    start = pairs[start]
     swapped, tried = swap_on_table(table, residual(share), start)
     return group.picks(swapped, np.ones(len(swapped)), tried), group.picks(
         pairs, gains, queries + asked
     )
+
+
+def _in_turn(pairs: np.ndarray, residual: Residual) -> np.ndarray:
+    return residual.take_fitting(np.arange(len(residual.costs)))

@@ -16,7 +16,7 @@ from .sample import DrawReference, FetchSeeds, MovePicks, SumServed
 from .search import Search
 from .solve import Choose, Improve
 
-_REFINING_ROUNDS = 2
+_REFINING_ROUNDS, _FEW_FOR_THE_OPTIMUM = 2, 5_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class AutoOnAllRows:
 
     def __call__(self, auto: Auto) -> list[Step]:
         # Beam spends time even on a step that is not needed.
-        if self.rows is not None and self.rows <= method.FEW_CANDIDATES:
+        few = _FEW_FOR_THE_OPTIMUM if auto.target == 1 else method.FEW_CANDIDATES
+        if self.rows is not None and self.rows <= few:
             return auto.steps_if(None)
         steps: list[Step] = []
         can_spool = self.scratch is not None
@@ -37,7 +38,9 @@ class AutoOnAllRows:
             steps += [LayOutCells(self.scratch), Deal(), Pack(), Search(), Choose()]
             steps += [Improve(), Price(auto.target), Measure(self.assigns), Audit(), Fetch()]
         steps += [DrawReference(can_spool), FetchSeeds(), *auto.steps_if(_is_open)]
-        return steps + [SumServed(can_spool), MovePicks()] * min(_REFINING_ROUNDS, auto.passes - 1)
+        return steps + [SumServed(can_spool), MovePicks()] * min(
+            _REFINING_ROUNDS, auto.searches - 1
+        )
 
 
 def _is_open(job_state: JobState) -> bool:

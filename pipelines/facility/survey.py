@@ -29,12 +29,18 @@ class Survey:
     """A uniform sample of `rows` rows, in stream order: its ids and costs, and its points.
 
     chances: the draws that chose it, so that its lowest are a smaller sample.
+    mean_weight: of all rows.
     """
 
     rows: int
     sample: Block
     points: Points
     chances: np.ndarray
+    mean_weight: float = 1.0
+
+    def weights(self, block: Block) -> np.ndarray:
+        """How much each row counts: 1 on average."""
+        return np.ones(len(block)) if block.weights is None else block.weights / self.mean_weight
 
     def first(self, count: int) -> np.ndarray:
         """A smaller sample's rows, in random order."""
@@ -82,7 +88,10 @@ class SampledFacility(FacilityOracle):
         drawn: Drawn | None = None,
     ) -> None:
         if drawn is None:
-            super().__init__(space, survey.points)
+            is_weighted = survey.sample.weights is not None
+            super().__init__(
+                space, survey.points, survey.weights(survey.sample) if is_weighted else None
+            )
         else:
             super().__init__(space, drawn.points, drawn.weights, survey.rows)
         self.survey, self.step = survey, drawn and drawn.step
@@ -91,10 +100,24 @@ class SampledFacility(FacilityOracle):
     def has_all_rows(self) -> bool:
         return self.size == self.survey.rows
 
+    def whole_gain(self, blocks: Iterable[Block]) -> float:
+        """Each row then serves itself."""
+        totals = (
+            self.space.points(each.payload).ceilings() @ self.survey.weights(each)
+            for each in blocks
+        )
+        return math.fsum(totals) * self.space.unit / self.survey.rows
+
 
 def sampled(problem: Problem) -> SampledFacility:
-    assert isinstance(problem.oracle, SampledFacility)
-    return problem.oracle
+    assert isinstance(problem.oracle.plain, SampledFacility)
+    return problem.oracle.plain
+
+
+def bonuses(problem: Problem, block: Block) -> np.ndarray:
+    """What `--score` adds for each row, as a total of products over all rows."""
+    oracle = sampled(problem)
+    return problem.oracle.bonuses(block) * oracle.survey.rows / oracle.space.unit
 
 
 def check_size(rows: int, size: float, what: str) -> None:
@@ -111,6 +134,7 @@ class _Seen:
     sample: Block = EMPTY
     moments: Moments | None = None
     rows: int = 0
+    weight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -130,19 +154,22 @@ class TakeSurvey(ParallelPass[_Seen]):
 
     def scan(self, job_state: JobState, blocks: Iterable[Block]) -> _Seen:
         def seen(block: Block) -> _Seen:
-            moments = Moments.of(block.payload) if self.metric == "euclidean" else None
-            return _Seen(replace(block, kept=None), moments, len(block))
+            moments = (
+                Moments.of(block.payload, block.weights) if self.metric == "euclidean" else None
+            )
+            weight = len(block) if block.weights is None else float(block.weights.sum())
+            return _Seen(replace(block, kept=None), moments, len(block), weight)
 
         return self.merge(job_state, map(seen, blocks))
 
     def merge(self, job_state: JobState, summaries: Iterable[_Seen]) -> _Seen:
-        held, moments, cutoff, rows = [], None, 1.0, 0
+        held, moments, cutoff, rows, weight = [], None, 1.0, 0, 0.0
 
         def chances(block: Block) -> np.ndarray:
             return draws(block.positions, job_state.problem.seed, Stream.REFERENCE)
 
         for seen in summaries:
-            rows += seen.rows
+            rows, weight = rows + seen.rows, weight + seen.weight
             if seen.moments:
                 moments = moments + seen.moments if moments else seen.moments
             if not len(seen.sample):
@@ -160,7 +187,7 @@ class TakeSurvey(ParallelPass[_Seen]):
             held = [Block.concat(held)] if len(held) > 32 else held
             held = list(filter(len, held))
         sample = Block.concat(block.where(chances(block) <= cutoff) for block in held)
-        return _Seen(sample, moments, rows)
+        return _Seen(sample, moments, rows, weight)
 
     def _size(self, block: Block) -> int:
         vectors, *sparse = block.payload
@@ -175,8 +202,11 @@ class TakeSurvey(ParallelPass[_Seen]):
         sample, problem = summary.sample, job_state.problem
         if not len(sample):
             return job_state
+        if not summary.weight:
+            raise InputError("all weights are 0")
         space = Space.of(self.metric, sample.payload, summary.moments)
         chances = draws(sample.positions, problem.seed, Stream.REFERENCE)
         about, points = replace(sample, payload=()), space.points(sample.payload)
-        oracle = SampledFacility(space, Survey(summary.rows, about, points, chances))
+        survey = Survey(summary.rows, about, points, chances, summary.weight / summary.rows)
+        oracle = problem.oracle.with_plain(SampledFacility(space, survey))
         return replace(job_state, problem=replace(problem, oracle=oracle))

@@ -10,7 +10,12 @@ OBJECTIVES = {
         "Nodes, and a topic each, that spread furthest.",
     ),
     "revenue": ("graphs.revenue", "Revenue", "Nodes whose edges bring the most revenue."),
-    "entropy": ("entropy", "Entropy", "Sites, and a sensor each, that tell the most."),
+    "entropy": ("sensors.entropy", "Entropy", "Sites, and a sensor each, that tell the most."),
+    "logdet": (
+        "sensors.logdet",
+        "LogDet",
+        "Sensors that best rebuild a field, or diverse vectors.",
+    ),
     "facility": ("facility", "Facility", "Vectors that best stand for all the others."),
     "features": ("features", "Features", "Rows that bring the most of every feature."),
 }

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...algorithms.auto.passes import Auto
+from ...constraints.quota import group_trait
 from ...engine.state import JobState
 from ...engine.steps import Shard, Step
 from ...formats.columns import Column, folded
@@ -17,9 +18,10 @@ from ...formats.options import ReadOptions
 from ...formats.scratch import Scratch
 from ...formats.tables import Table
 from ...oracles.base import BlockOracle
+from ...oracles.blocks import Block
 from ...oracles.errors import InputError
 from ..keywords import naming_keywords
-from ..options import coerce_fields
+from ..options import Share, coerce_fields
 from ..result import Portrait
 from ..settings import Common, Goal
 from .repeated_ids import FindRows
@@ -38,6 +40,21 @@ class Context:
     spool: Scratch | None = None
     #: Under --keep-all, the input's columns, once a table has been opened.
     all_columns: Sequence[str] | None = None
+    #: The column of `--weight`, where each element has one.
+    weight: str | None = None
+
+    @property
+    def traits(self) -> dict[str, Column]:
+        """By the name that a block knows them by."""
+        numbers = {"score": self.common.score, "weight": self.weight}
+        traits = {n: Column(each, "decimal", "nonnegative") for n, each in numbers.items() if each}
+        quotas = (column for column, _ in self.goal.quotas) if self.goal else ()
+        return traits | {group_trait(name): Column(name, "id", nullable=True) for name in quotas}
+
+    @property
+    def own_traits(self) -> dict[str, Column]:
+        """Those that the input itself has."""
+        return self.traits if self.common.attributes is None else {}
 
     @property
     def kept(self) -> tuple[str, ...]:
@@ -53,9 +70,24 @@ class Context:
 
 
 def attribute_columns(context: Context) -> list[Column]:
-    """What every element of a table may have: its costs, then the columns to keep."""
+    """What every element of a table may have: its costs, its traits, and the columns to keep."""
     costs = [Column(name, "decimal", "positive") for name in context.common.cost]
-    return [*costs, *(Column(name, "any") for name in context.kept)]
+    return [*costs, *context.own_traits.values(), *(Column(name, "any") for name in context.kept)]
+
+
+def likely_picks(elements: Block, context: Context) -> int | None:
+    """About how many of all these the job will have, if that can be told before it runs."""
+    goal, costs = context.goal, elements.costs
+    if goal is None:
+        return len(context.picks or ()) or None
+    if goal.until is not None:
+        return None
+    if goal.budget is None:
+        return sum(most for _, most in goal.limits) or None
+    if isinstance(goal.budget, Share):
+        return math.ceil(goal.budget.fraction * len(elements))
+    usual = float(np.median(costs)) if costs is not None and len(elements) else 1
+    return math.ceil(min(goal.budget / usual, len(elements)))
 
 
 @dataclass(frozen=True)
@@ -64,6 +96,7 @@ class Score:
 
     sample: what the picks were chosen on, if that was a sample.
     weights, assignments: how many rows each pick stands for, and each row's pick.
+    bonus: the part of the value that is the picks' own scores.
     """
 
     value: float
@@ -78,6 +111,9 @@ class Score:
     weights: np.ndarray | None = None
     assignments: pa.Table | None = None
     portrait: Portrait | None = None
+    bonus: float = 0.0
+    goal: float | None = None
+    modes: int | None = None
 
 
 class Scorer:
@@ -99,6 +135,39 @@ class Scorer:
             return score
         random = problem.oracle.offset + problem.included.value + job_state.baseline.gain
         return replace(score, random_value=random)
+
+
+def with_bonuses(scorer: Scorer, job_state: JobState) -> Score:
+    """A scorer measures the objective alone, but bounds it together with what `--score` adds."""
+    problem, oracle, random = job_state.problem, job_state.problem.oracle, job_state.baseline
+    if oracle is oracle.plain:
+        return scorer.score(job_state)
+    included, selection = (
+        replace(picks, gains=picks.gains - oracle.bonuses(picks.block))
+        for picks in (problem.included, job_state.selection)
+    )
+    given, drawn = (oracle.bonuses(each.block).sum() if each else 0 for each in (included, random))
+    score = scorer.score(
+        replace(
+            job_state,
+            problem=replace(problem, included=included),
+            selection=selection,
+            bound=None if job_state.bound is None else job_state.bound + given,
+            baseline=random and replace(random, gain=random.gain - drawn),
+        )
+    )
+    bonuses = (
+        np.append(*(oracle.bonuses(each.block) for each in (included, selection))) * oracle.unit
+    )
+    bonus, random = math.fsum(bonuses), score.random_value
+    return replace(
+        score,
+        value=score.value + bonus,
+        gains=score.gains + bonuses,
+        interval=score.interval and (score.interval[0] + bonus, score.interval[1] + bonus),
+        random_value=None if random is None else random + (given + drawn) * oracle.unit,
+        bonus=bonus,
+    )
 
 
 #: An objective's own steps for `auto`, in place of the usual passes.
@@ -143,6 +212,10 @@ class Objective(ABC):
     def bound_to(self, objective: Any) -> "Objective":
         """Lets a user's own objective learn what the user named."""
         return self
+
+    def context_for(self, context: Context) -> Context:
+        """With any traits that its own options ask for."""
+        return context
 
     @property
     def title(self) -> str:

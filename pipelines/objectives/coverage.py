@@ -8,15 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from ...formats.columns import Column, Raw
-from ...formats.lookups import read_item_weights
 from ...formats.notes import note
 from ...formats.scratch import Stored
+from ...formats.side.lookups import read_item_weights
 from ...formats.tables import Table, open_table
 from ...oracles.arrays import (
     list_parts,
     make_lists,
     to_arrow,
-    to_numpy,
 )
 from ...oracles.errors import InputError
 from ...oracles.hashing import codes
@@ -91,13 +90,7 @@ class Coverage(RowObjective):
         context = context.of_table(table)
         columns = [Column(self.id, "id"), *self.columns_of(table, context)]
         long = LongTable.load(table, columns, context)
-        types, type_ids = (table.resolve(self.item),), np.zeros(len(long.owners), np.int32)
-        if self.type and len(type_ids):
-            encoded = long.arrays[2].dictionary_encode()
-            types, type_ids = (
-                tuple(map(str, encoded.dictionary.to_pylist())),
-                to_numpy(encoded.indices),
-            )
+        types, type_ids = long.types(2 if self.type else None, table.resolve(self.item))
         check_types(types)
         weights, faults = self._weights(context), {}
         payload = _Sets(weights)(_lists_by_type(long, type_ids, len(types)), types, faults)

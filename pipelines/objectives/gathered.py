@@ -22,11 +22,20 @@ from ...oracles.errors import InputError
 from .base import Context, Elements, attribute_columns
 from .lookup import check_cost_columns, cost_lookup, lacks_cost
 from .shards import held_shards
+from .traits import SideTraits, traits_of
 
 
 def gathered(oracle: BlockOracle, block: Block, context: Context, label: str) -> Elements:
-    block = with_costs(block, context.common.costs, oracle.types, context, label)
+    return elements_of(oracle, with_side_tables(block, oracle.types, context, label), context)
+
+
+def elements_of(oracle: BlockOracle, block: Block, context: Context) -> Elements:
     return Elements(oracle, held_shards(block, context.scratch), has_cost_per_type(block))
+
+
+def with_side_tables(block: Block, types: Sequence[str], context: Context, label: str) -> Block:
+    block = with_costs(block, context.common.costs, types, context, label)
+    return with_traits(block, context.common.attributes, context, label)
 
 
 def has_cost_per_type(block: Block) -> bool:
@@ -49,6 +58,21 @@ def with_costs(
     raw = Raw({"id": block.id_array}, block.positions)
     set_aside(raw, causes, label, "element", context)
     return replace(block, costs=costs).where(~missing)
+
+
+def with_traits(block: Block, source: Any, context: Context, label: str) -> Block:
+    """The elements with their traits from a side table, if there is one."""
+    if not (side := SideTraits.read(source, context)):
+        if context.traits and block.traits is None and len(block):
+            name = next(iter(context.traits.values())).name
+            raise InputError(
+                f"{label}: these elements have no column {name!r}. Give a table of ids with that "
+                "column as --attributes FILE"
+            )
+        return block
+    block, causes = side.join(block)
+    set_aside(Raw({"id": block.id_array}, block.positions), causes, label, "element", context)
+    return block.where(~np.isin(np.arange(len(block)), list(causes)))
 
 
 def set_aside(
@@ -86,17 +110,30 @@ class LongTable:
         encoded = arrays[0].dictionary_encode()
         return cls(arrays, to_numpy(encoded.indices), encoded.dictionary, batches)
 
+    def types(self, column: int | None, otherwise: str) -> tuple[tuple[str, ...], np.ndarray]:
+        """The names in a column of types, if there is one, and each row's."""
+        if column is None or not len(self.owners):
+            return (otherwise,), np.zeros(len(self.owners), np.int32)
+        encoded = self.arrays[column].dictionary_encode()
+        return tuple(map(str, encoded.dictionary.to_pylist())), to_numpy(encoded.indices)
+
     def block(self, payload: Sequence[pa.Array], types: Sequence[str], context: Context) -> Block:
-        """The elements. Their costs must agree in all their rows; kept columns are the first's."""
+        """The elements. Costs and traits must agree in all their rows; the first is kept."""
         cost, keep = context.common.cost, list(context.kept)
         check_cost_columns(cost, types)
         block = Block(np.arange(len(self.ids)), tuple(payload), self.ids)
-        if not cost and not keep:
+        traits = context.own_traits
+        if not (cost or keep or traits) or not len(block):
             return block
         first = np.unique(self.owners, return_index=True)[1]
-        own = self.arrays[len(self.arrays) - len(cost) - len(keep) :]
+        own = self.arrays[len(self.arrays) - len(cost) - len(traits) - len(keep) :]
+        if traits:
+            arrays = own[len(cost) : len(cost) + len(traits)]
+            for column, array in zip(traits.values(), arrays, strict=True):
+                self.check_agrees(column.name, array, first[self.owners], "id", self.arrays[0])
+            block = replace(block, traits=traits_of(traits, [each.take(first) for each in arrays]))
         if keep:
-            kept = pa.StructArray.from_arrays(own[len(cost) :], keep).take(to_arrow(first))
+            kept = pa.StructArray.from_arrays(own[-len(keep) :], keep).take(to_arrow(first))
             block = replace(block, kept=kept)
         if cost:
             costs = np.column_stack([to_numpy(column) for column in own[: len(cost)]])
@@ -109,6 +146,18 @@ class LongTable:
                 )
             block = replace(block, costs=costs[first].astype(np.float64))
         return block
+
+    def check_agrees(
+        self, name: str, values: Any, firsts: np.ndarray, noun: str, keys: Any
+    ) -> None:
+        """firsts: for each row, the first one with the same key."""
+        numbers = to_numpy(values.dictionary_encode(null_encoding="encode").indices)
+        for row in np.flatnonzero(numbers != numbers[firsts])[:1].tolist():
+            earlier = int(firsts[row])
+            raise InputError(
+                f"{self.where(row)}, column {name!r}: {noun} {keys[row].as_py()!r} has "
+                f"{values[row].as_py()!r}, but {values[earlier].as_py()!r} at {self.where(earlier)}"
+            )
 
     def where(self, row: int) -> str:
         for rows in self.batches:

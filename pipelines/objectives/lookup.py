@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ...formats.lookups import read_costs
+from ...formats.side.lookups import read_costs
 from ...oracles.arrays import strings
 from ...oracles.errors import InputError
 from ...oracles.hashing import codes
@@ -24,9 +24,9 @@ class Lookup:
 
     @classmethod
     def of(cls, ids: Any, values: Any, label: str, type_ids: Any = 0, types: int = 1) -> "Lookup":
-        keys, rows = np.unique(codes(ids.combine_chunks()), return_inverse=True)
+        keys, rows = np.unique(codes(_whole(ids)), return_inverse=True)
         table = np.full((len(keys) + 1, types), np.nan)
-        table[rows, type_ids] = values.to_numpy()
+        table[rows, type_ids] = values if isinstance(values, np.ndarray) else values.to_numpy()
         return cls(keys, table, label)
 
     def find(self, keys: np.ndarray) -> np.ndarray:
@@ -34,6 +34,10 @@ class Lookup:
         known = rows < len(self.keys)
         known[known] = self.keys[rows[known]] == keys[known]
         return self.values[np.where(known, rows, -1)]
+
+
+def _whole(array: Any) -> Any:
+    return array.combine_chunks() if hasattr(array, "chunks") else array
 
 
 def label_of(source: Any, otherwise: str) -> str:

@@ -19,12 +19,13 @@ from ...oracles.arrays import to_numpy
 from ...oracles.base import BlockOracle
 from ...oracles.blocks import Block
 from ..options import option
-from ..result import counted
+from ..output.words import counted
 from .base import AutoSteps, Context, Elements, Objective, Scorer, attribute_columns
 from .columns.vectors import listed
 from .lookup import Lookup, check_cost_columns, cost_lookup, lacks_cost
 from .repeated_ids import FindRows, IdReader
 from .shards import shards_of
+from .traits import SideTraits, traits_of
 
 #: Why rows cannot be used, by their index in a batch.
 Faults = dict[int, str]
@@ -108,9 +109,14 @@ class RowObjective(Objective):
     def own_columns(self, context: Context) -> list[Column]:
         return [*([Column(self.id, "id")] if self.id else []), *attribute_columns(context)]
 
+    def taken_columns(self, context: Context) -> Sequence[str | None]:
+        """Further ones that are no part of the payload."""
+        return ()
+
     def other_columns(self, table: Table, context: Context) -> list[str]:
-        """The table's columns, less those that serve as id or cost."""
-        used = {table.resolve(name) for name in (self.id, *context.common.cost) if name}
+        """The table's columns, less those that serve as id, cost or trait."""
+        names = self.id, *context.common.cost, *(c.name for c in context.own_traits.values())
+        used = {table.resolve(name) for name in (*names, *self.taken_columns(context)) if name}
         return [name for name in table.columns if name not in used]
 
 
@@ -136,6 +142,9 @@ class Encoder:
         check_cost_columns(common.cost, self._types)
         lookup = cost_lookup(common.costs, self._types, context)
         self._lookup: Stored[Lookup] | None = lookup and context.scratch.store(lookup, cache=True)
+        side = SideTraits.read(common.attributes, context)
+        self._side: Stored[SideTraits] | None = side and context.scratch.store(side, cache=True)
+        self._traits = context.own_traits
         self._payload, self._id = design.payload, objective.id
         self._cost, self._keep = common.cost, context.kept
         self._log = BadRowLog(context.scratch, context.reading.skip_bad_rows, "rows", "elements")
@@ -148,15 +157,19 @@ class Encoder:
         own = iter(rows.arrays[len(names) :])
         ids = next(own) if self._id else None
         costs = np.column_stack([to_numpy(next(own)) for _ in self._cost]) if self._cost else None
+        traits = traits_of(self._traits, [next(own) for _ in self._traits])
         kept = pa.StructArray.from_arrays(list(own), self._keep) if self._keep else None
-        block = Block(rows.numbers, payload, ids, costs, kept)
+        block = Block(rows.numbers, payload, ids, costs, kept, traits)
+        if self._side:
+            block, lacking = self._side.get().join(block)
+            faults |= lacking
         if self._lookup:
             lookup = self._lookup.get()
             costs = lookup.find(block.keys)
             for row in np.flatnonzero(np.isnan(costs).any(1)).tolist():
                 element = block.id_array[row].as_py()
                 faults.setdefault(row, lacks_cost(lookup, element, costs[row], self._types))
-            block = Block(rows.numbers, payload, ids, costs, kept)
+            block = replace(block, costs=costs)
         if not faults:
             return block
         columns = [*names, *(column.name for column in self.own_columns)]

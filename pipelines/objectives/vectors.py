@@ -10,8 +10,9 @@ import pyarrow as pa
 from ...formats.columns import Column
 from ...formats.notes import note
 from ...formats.tables import Table
-from ...oracles.arrays import make_vectors, to_numpy
+from ...oracles.arrays import make_lists, make_vectors, to_numpy
 from ...oracles.errors import InputError
+from ...oracles.vectors.space import sparse_parts
 from ..options import Names, option
 from .base import Context
 from .columns.vectors import Found, find_vectors, listed
@@ -83,3 +84,20 @@ def vector_payload(
     if pa.types.is_fixed_size_list(arrays[0].type):
         return (arrays[0],)
     return (make_vectors(np.column_stack([to_numpy(array) for array in arrays])),)
+
+
+def bits_payload(
+    arrays: Sequence[Any], names: Sequence[str], faults: Faults
+) -> tuple[pa.Array, ...]:
+    """The bits that are set, as a sparse vector."""
+    offsets, features, values = sparse_parts(vector_payload(arrays, names, faults))
+    for entry in np.flatnonzero((values != 0) & (values != 1)).tolist():
+        faults.setdefault(
+            int(offsets.searchsorted(entry, "right")) - 1,
+            f"--metric tanimoto takes 0 and 1, not {values[entry]:g}. Unpack packed bits first",
+        )
+    is_set = np.flatnonzero(values)
+    offsets = is_set.searchsorted(offsets)
+    return make_lists(offsets, features[is_set]), make_lists(
+        offsets, np.ones(len(is_set), np.float32)
+    )

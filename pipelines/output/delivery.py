@@ -8,8 +8,8 @@ from typing import Any
 
 from ...formats.bad_rows import collect_bad_rows
 from ...formats.files import is_paths
-from ...formats.lookups import RESULT_FORMAT
 from ...formats.notes import note
+from ...formats.side.lookups import RESULT_FORMAT
 from ...oracles.errors import InputError
 from ..objectives.base import Context
 from ..options import Share, fields_of, flag_of

@@ -14,8 +14,8 @@ from typing import Any
 import cloudpickle
 
 from ...formats.files import is_paths, versions_of
-from ...formats.lookups import picks_file
 from ...formats.notes import taking_notes
+from ...formats.side.lookups import picks_file
 from ...oracles.errors import InputError
 
 _FORMAT = 1
@@ -23,6 +23,8 @@ _FILES = (
     "input",
     "picks",
     "costs",
+    "attributes",
+    "quota_files",
     "include",
     "exclude",
     "item_weights",

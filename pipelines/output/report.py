@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..result import Pick, Portrait, Result, plain_number, show_number, summary_lines
+from ..result import Pick, Portrait, Result
 from .charts import dot_map, histogram, line_chart
 from .page import heading, note, page, paragraph, settings_section, table, text
+from .words import has_costs, plain_number, show_number, summary_lines
 
 # The page stays small whatever the result; picks.parquet has everything.
 _MOST_ROWS, _MOST_ROWS_OF_A_GROUP, _MOST_GROUPS_IN_FULL = 1_000, 100, 20
@@ -131,7 +132,7 @@ def _split_by_type(result: Result) -> list[str]:
         "Share of picks": [f"{len(picks) / len(result.picks):.0%}" for picks in groups],
         "Gain": [_shown(math.fsum(pick.gain for pick in picks)) for picks in groups],
     }
-    if _has_costs(result):
+    if has_costs(result):
         columns["Cost"] = [_shown(math.fsum(pick.cost for pick in picks)) for picks in groups]
     left_out = _left_out(len(names), len(result.types), "types")
     return [heading("By type"), table(columns, {"Type"}), *left_out]
@@ -144,7 +145,7 @@ def _picks(result: Result, values: np.ndarray, most_rows: int) -> list[str]:
         columns["Type"] = [pick.type for pick in picks]
     columns["Gain"] = [_shown(pick.gain) for pick in picks]
     columns["Value so far"] = [_shown(value) for value in values[:most_rows].tolist()]
-    if _has_costs(result):
+    if has_costs(result):
         columns["Cost"] = [_shown(pick.cost) for pick in picks]
     for name in ("weight", "row"):
         if getattr(picks[0], name) is not None:
@@ -176,10 +177,6 @@ def _groups(results: Mapping[Any, Result]) -> list[str]:
 def _left_out(shown: int, total: int, what: str) -> list[str]:
     words = f"These are the first {shown:,} of {total:,} {what}; picks.parquet has all the picks."
     return [note(words)] if shown < total else []
-
-
-def _has_costs(result: Result) -> bool:
-    return any(pick.cost != 1 for pick in result.picks)
 
 
 def _shown(number: float | None) -> str:

@@ -12,9 +12,10 @@ from ...algorithms.auto.passes import Auto
 from ...algorithms.greedy.classic import Greedy
 from ...engine.state import JobState
 from ...oracles.errors import InputError
-from ..objectives.base import Score, Scorer
-from ..result import Pick, Result, percent, plain_number, show_number
+from ..objectives.base import Score, Scorer, with_bonuses
+from ..result import Pick, Result
 from ..settings import Method
+from .words import percent, plain_number, show_number
 
 # A bound within this share of the value is the value, but for rounding.
 _ROUNDING = 1e-4
@@ -28,14 +29,18 @@ class Reporter:
     method: Method | None
     scorer: Scorer
 
-    def __call__(self, job_state: JobState, bad_rows: int = 0) -> Result:
+    def __call__(
+        self, job_state: JobState, bad_rows: int = 0, score: Score | None = None
+    ) -> Result:
         if job_state.error is not None:
             raise InputError(job_state.error)
         problem, picks, method = job_state.problem, job_state.picks, self.method
         certifies = method and (method.certify or isinstance(method.parsed, Auto))
         if certifies and problem.oracle.certifiable and not problem.constraint.allows_picks:
             job_state = replace(job_state, bound=0.0)
-        score, types = self.scorer.score(job_state), problem.oracle.types
+        score, types = score or with_bonuses(self.scorer, job_state), problem.oracle.types
+        weight = problem.oracle.weight or None
+        is_proven = job_state.is_optimal if score.goal is not None else job_state.is_proven
         costs = np.ones(len(picks))
         if picks.block.costs is not None:
             costs = np.broadcast_to(picks.block.costs, (len(picks), len(types)))
@@ -63,6 +68,13 @@ class Reporter:
             guarantee=job_state.guarantee if has_shares and not score.sample else None,
             upper_bound=None if bound is None else max(bound, value),
             certified_ratio=None if bound is None or not has_shares else _ratio(sure, bound),
+            optimal=bool(is_proven and has_shares and not (score.sample or score.confidence)),
+            goal=_plain(score.goal),
+            least_cost=_plain(job_state.least_cost),
+            objective_value=None if weight is None else plain_number(score.value - score.bonus),
+            score_value=None if weight is None else plain_number(score.bonus),
+            score_weight=_plain(weight),
+            modes=score.modes,
             elements=job_state.elements or 0,
             queries=int(job_state.queries),
             passes=job_state.passes,
@@ -82,7 +94,7 @@ class Reporter:
 
 
 def _notes(job_state: JobState, method: Method | None, score: Score) -> Iterator[str]:
-    yield from score.notes
+    yield from (*job_state.notes, *score.notes)
     if job_state.guarantee and score.sample and score.upper_bound is None:
         yield (
             f"The algorithm is proven to reach {percent(job_state.guarantee)} of the best only on "
@@ -93,7 +105,14 @@ def _notes(job_state: JobState, method: Method | None, score: Score) -> Iterator
             "Some ids are repeated. Rows that share an id are alternatives, of which one can be "
             "picked, and each pick has its row."
         )
-    if method and (unused := _unused(job_state, method, score)):
+    is_asked = method and isinstance(method.parsed, Auto) and method.parsed.target == 1
+    is_proven = job_state.is_optimal or (score.goal is None and job_state.is_proven)
+    if is_asked and len(job_state.selection) and not (is_proven and not score.sample):
+        yield (
+            "The optimum is not proven: the value is an estimate, or the search that it takes is "
+            "over auto's limit of work."
+        )
+    if method and score.goal is None and (unused := _unused(job_state, method, score)):
         yield unused
 
 
@@ -106,11 +125,12 @@ def _unused(job_state: JobState, method: Method, score: Score) -> str | None:
     if amount <= 1e-9 * constraint.budget if constraint.costed else not amount:
         return None
     picks, bound = len(selection) + len(problem.included), score.upper_bound
-    adds = "that fits adds anything" if constraint.costed else "adds anything"
+    adds = "that fits adds anything" if constraint.costed or constraint.quotas else "adds anything"
     if picks >= (job_state.elements or 0):
         cause = "every element is picked" if picks else "there are no elements"
     elif not left.most_picks:
-        cause = "the limits on types allow no more picks"
+        rules = ["limits on types"] * bool(left.limits) + ["quotas"] * bool(left.quotas)
+        cause = f"the {' and '.join(rules)} allow no more picks"
     elif not isinstance(method.parsed, Auto | Greedy):
         cause = f"{method.parsed.name} took no more; auto goes on while any element adds something"
     elif score.sample:

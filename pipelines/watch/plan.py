@@ -30,13 +30,15 @@ def plan_watch(objective: Any, options: Mapping[str, Any]) -> tuple[Watched, Str
             "facility with a --reference file, and your own objectives"
         )
     for name in NEED_MORE_PASSES:
-        if options.get(name) not in (None, False):
+        if options.get(name) not in (None, False, ()):
             raise InputError(f"{flag_of(name)} needs another pass over the input, {_READ_ONCE}")
     if options.get("noise") is not None:
         raise InputError("--noise is for experiments on files; use select or compare")
     groups = Common, Goal, Method, Stream, Outlets
     chosen, common, goal, method, stream, outlets = build_with(objective, groups, options)
     method = _in_one_pass(method)
+    if common.lacks_score_weight:
+        raise InputError(f"give --score-weight: to choose one takes a trial run, {_READ_ONCE}")
     _check_rows(chosen)
     if isinstance(goal.budget, Share):
         raise InputError(f"a budget of {goal.budget} needs a pass to count the rows, {_READ_ONCE}")
@@ -66,6 +68,8 @@ def _in_one_pass(method: Method) -> Method:
 
 
 def _check_rows(chosen: RowObjective) -> None:
+    if isinstance(chosen, Facility) and chosen.metric == "precomputed":
+        raise InputError(f"--metric precomputed needs a pass to count its columns, {_READ_ONCE}")
     if not chosen.stands_alone:
         raise InputError("--item spreads an element over many rows; send each whole, with --items")
     if isinstance(chosen, Facility) and (chosen.reference is None or chosen.reference_size):

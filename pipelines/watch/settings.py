@@ -7,7 +7,7 @@ from ...oracles.errors import InputError
 from ..options import option, require
 
 #: Options of `select` that a stream cannot serve. They are known so that the refusal can say why.
-NEED_MORE_PASSES = ("boost", "boost_epsilon", "certify", "shuffle", "include")
+NEED_MORE_PASSES = ("boost", "boost_epsilon", "certify", "shuffle", "include", "quota", "until")
 ONE_PASS_OF_AUTO = "auto:passes=1"
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 from ksieve.formats.columns import Column
 from ksieve.formats.graphs.reading import read_edges
-from ksieve.formats.lookups import read_costs, read_item_weights, read_picks
 from ksieve.formats.options import ReadOptions
+from ksieve.formats.side.lookups import read_costs, read_item_weights, read_picks
 from ksieve.formats.tables import open_table
 from ksieve.oracles.errors import InputError
 

@@ -36,7 +36,9 @@ def test_an_objective_as_an_object_is_its_name_with_its_keywords():
 
 
 def test_an_objective_checks_its_options_when_it_is_made():
-    with pytest.raises(InputError, match="^metric= must be cosine or euclidean, not 'l1'$"):
+    with pytest.raises(
+        InputError, match="^metric= must be cosine, euclidean, tanimoto or precomputed, not 'l1'$"
+    ):
         Facility(metric="l1")
     with pytest.raises(InputError, match="^topics= must be a whole number, not 'two'$"):
         Influence(topics="two")
@@ -61,7 +63,7 @@ def test_the_overload_that_editors_show_has_every_keyword():
 def test_help_shows_the_whole_api():
     text = pydoc.render_doc(ksieve, renderer=pydoc.plaintext)
     assert [name for name in ksieve.__all__ if f" {name}(" not in text] == []
-    assert "metric: Literal['cosine', 'euclidean'] = 'cosine'" in text
+    assert "metric: Literal['cosine', 'euclidean', 'tanimoto', 'precomputed'] = 'cosine'" in text
     assert ksieve.__version__ == metadata.version("ksieve")
     assert {name for _, name, _ in OBJECTIVES.values()} < set(ksieve.__all__)
 
@@ -97,7 +99,9 @@ def test_the_same_fault_names_a_keyword_in_python_and_a_flag_in_a_shell(ksieve):
         select("facility", "rows.npy", budget=1)
     assert "number. --skip-bad-rows sets" in ksieve("select facility rows.npy --budget 1").err
     assert "--metric must be" in ksieve("select facility rows.npy --budget 1 --metric l1").err
-    with pytest.raises(InputError, match="^give budget=, or a limit= for every type$"):
+    with pytest.raises(
+        InputError, match="^give budget=, or a limit= for every type; or until=, or quota=$"
+    ):
         Select("coverage", id="doc")
 
 

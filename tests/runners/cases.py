@@ -25,6 +25,10 @@ STREAMING = {
     "boost": f"{ONE_TYPE} --algorithm quickstream --boost",
 }
 AUTO = TWO_TYPES
+RULES = {
+    "quota": f"{ONE_TYPE} --quota group=even --score cost_a",
+    "until": "--id id --items a --until 40%",
+}
 FACILITY = "--id id --budget 20% --assign"
 INFLUENCE = "--undirected --topics 2 --budget 4 --samples 5000"
 
@@ -39,7 +43,7 @@ def sets(part, seed=0):
 
     ids = [f"row{part}-{row}" for row in range(rows)]
     costs = {name: random.uniform(0.5, 2, rows) for name in ("cost_a", "cost_b")}
-    return pa.table({"id": ids, "a": lists(), "b": lists(), **costs})
+    return pa.table({"id": ids, "a": lists(), "b": lists(), **costs, "group": np.arange(rows) % 3})
 
 
 def write(url, table):

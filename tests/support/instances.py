@@ -180,6 +180,125 @@ def euclidean_facility(random, size=9):
     return facility(random, size, "euclidean")
 
 
+def weighted_facility(random, size=9, metric="cosine"):
+    vectors, weights = random.normal(size=(size, 3)) + 1, random.pareto(1, size).round(1)
+    weights[0] += 1
+    if metric == "cosine":
+        unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        similarity = unit @ unit.T
+    else:
+        centre = np.average(vectors, 0, weights)
+        similarity = ((vectors - centre) ** 2).sum(1) - ((vectors[:, None] - vectors) ** 2).sum(2)
+
+    def value(picks):
+        return np.average(similarity[[e for e, _ in picks]].max(0, initial=0), weights=weights)
+
+    data, options = {"vector": vectors, "w": weights}, {"metric": metric, "weight": "w"}
+    return Instance("facility", data, options, size, ["row"], value, 2e-5)
+
+
+def weighted_euclidean_facility(random, size=9):
+    return weighted_facility(random, size, "euclidean")
+
+
+def tanimoto(random, size=9):
+    bits = random.random((size, 12)) < 0.3
+    sets = [set(np.flatnonzero(row)) for row in bits]
+
+    def value(picks):
+        def similarity(one, other):
+            return len(one & other) / max(1, len(one | other))
+
+        return np.mean([max([0, *(similarity(own, sets[e]) for e, _ in picks)]) for own in sets])
+
+    return Instance("facility", bits, {"metric": "tanimoto"}, size, ["row"], value, 2e-5)
+
+
+def precomputed(random, size=9, sparse=False):
+    import scipy.sparse
+
+    matrix = random.uniform(-0.3, 1, (size, 14)) * (random.random((size, 14)) < 0.6)
+    matrix[:, -1] = 0
+
+    def value(picks):
+        return matrix[[element for element, _ in picks]].max(0, initial=0).mean()
+
+    data = scipy.sparse.csr_array(matrix) if sparse else matrix
+    return Instance("facility", data, {"metric": "precomputed"}, size, ["row"], value)
+
+
+def sparse_precomputed(random, size=9):
+    return precomputed(random, size, sparse=True)
+
+
+def scenarios(random, size=7, types=2):
+    """What a sensor of some type saves at a site, in scenarios of different likelihood."""
+    names, chances = [f"s{type_id}" for type_id in range(types)], random.uniform(0.1, 1, 10)
+    saved = random.uniform(0, 5, (size, types, 10)) * (random.random((size, types, 10)) < 0.4)
+    rows = [
+        {
+            "site": site,
+            "kind": names[kind],
+            "event": f"e{event}",
+            "saved": amount,
+            "p": chances[event],
+        }
+        for (site, kind, event), amount in np.ndenumerate(saved)
+        if amount or not (site and event)
+    ]
+
+    def value(picks):
+        return np.average(
+            np.max([0 * chances, *(saved[pick] for pick in picks)], 0), weights=chances
+        )
+
+    options = {"id": "site", "type": "kind", "item": "event", "similarity": "saved", "weight": "p"}
+    return Instance("facility", rows, options | {"metric": "precomputed"}, size, names, value)
+
+
+def _half_log_det(kernel, rows):
+    return np.linalg.slogdet(np.eye(len(rows)) + kernel[np.ix_(rows, rows)])[1] / math.log(4)
+
+
+def diverse_vectors(random, size=9):
+    vectors = random.normal(size=(size, 3)) + 0.5
+    unit = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+    def value(picks):
+        return _half_log_det(unit @ unit.T, [element for element, _ in picks])
+
+    return Instance("logdet", vectors, {}, size, ["row"], value)
+
+
+def sensor_kernel(series, modes):
+    """Of `[times, series]`, by the singular value decomposition."""
+    _, sizes, axes = np.linalg.svd(series - series.mean(0), full_matrices=False)
+    signal = (axes[:modes].T * sizes[:modes] ** 2) @ axes[:modes]
+    noise = np.sqrt(((axes[modes:].T * sizes[modes:]) ** 2).sum(1))
+    return signal / noise / noise[:, None]
+
+
+def sensors(random, size=6, types=2, times=30):
+    names = [f"m{type_id}" for type_id in range(types)]
+    readings = (random.normal(size=(times, 4)) @ random.normal(size=(4, size * types))).reshape(
+        times, size, types
+    )
+    readings = (readings + random.normal(size=readings.shape)) * 100.0 ** np.arange(types)
+    rows = [
+        {"site": site, "time": time, **dict(zip(names, readings[time, site], strict=True))}
+        for site in range(size)
+        for time in range(times)
+    ]
+    spreads = np.sqrt(readings.var(0).mean(0))
+    kernel = sensor_kernel((readings / spreads).reshape(times, -1), 3)
+
+    def value(picks):
+        return _half_log_det(kernel, [site * types + type_id for site, type_id in picks])
+
+    options = {"site": "site", "time": "time", "measures": names, "modes": 3}
+    return Instance("logdet", rows, options, size, names, value, 1e-8)
+
+
 def features(random, size=9, concave="sqrt", sparse=False):
     import scipy.sparse
 
@@ -233,4 +352,12 @@ MONOTONE = [
     euclidean_facility,
     features,
     sparse_log_features,
+    weighted_facility,
+    weighted_euclidean_facility,
+    tanimoto,
+    precomputed,
+    sparse_precomputed,
+    scenarios,
+    diverse_vectors,
+    sensors,
 ]

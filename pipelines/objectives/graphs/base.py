@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,10 @@ from ....oracles.blocks import Block
 from ....oracles.errors import InputError
 from ....oracles.sets.graph import Adjacency, adjacency
 from ...options import option
-from ...result import counted
+from ...output.words import counted
 from ..base import Context, Elements, Objective
-from ..gathered import has_cost_per_type, with_costs
+from ..gathered import elements_of, with_costs, with_traits
 from ..lookup import check_cost_columns
-from ..shards import held_shards
 
 
 @dataclass(frozen=True)
@@ -40,14 +39,28 @@ class Graph:
         block = Block(np.arange(self.links.nodes), tuple(payload), self.edges.nodes)
         common = context.common
         costs = self._cost_attributes(types, common.cost) if common.cost else common.costs
-        return with_costs(block, costs, types, context, self.edges.label)
+        block, attributes = (
+            with_costs(block, costs, types, context, self.edges.label),
+            common.attributes,
+        )
+        if attributes is None and context.traits and hasattr(self.source, "is_directed"):
+            attributes = self._attributes([column.name for column in context.traits.values()])
+        return with_traits(block, attributes, context, self.edges.label)
+
+    def _attributes(self, names: Sequence[str]) -> dict[str, Any]:
+        """Of a networkx graph's nodes."""
+        nodes = self.source.nodes.values()
+        if lacking := [name for name in names if not any(name in each for each in nodes)]:
+            raise InputError(f"no node of the graph has an attribute {lacking[0]!r}")
+        return {"id": self.edges.nodes} | {
+            name: [each.get(name) for each in nodes] for name in names
+        }
 
     def elements(
         self, oracle: BlockOracle, payload: Sequence[pa.Array], context: Context
     ) -> Elements:
         block = self.nodes(payload, oracle.types, context)
-        shards = held_shards(block, context.scratch)
-        return Elements(oracle, shards, has_cost_per_type(block), read=self.what_is_read)
+        return replace(elements_of(oracle, block, context), read=self.what_is_read)
 
     @property
     def what_is_read(self) -> str:

@@ -10,8 +10,7 @@ import numpy as np
 from ....oracles.blocks import BLOCK_ROWS, Block
 from ....oracles.hashing import Stream, codes, mix
 from ....oracles.sets.cascades import Network, Samples
-from ...options import Share
-from ..base import Context
+from ..base import Context, likely_picks
 from ..limits import MOST_SAMPLES
 
 _PILOT_SAMPLES, _PILOT_ENTRIES = 2**15, 500_000
@@ -20,7 +19,7 @@ _HITS, _HITS_PER_PICK, _FRESH_HITS = 25_000, 500, 40_000
 # An entry is one node in one sample's set. The cheap ones take no time worth saving.
 _CHEAP_ENTRIES, _CHEAP_SAMPLES, _MOST_ENTRIES = 8_000_000, 500_000, 200_000_000
 _BLOCK_ENTRIES = 4_000_000
-_FEWEST_FRESH = 100_000
+_FEWEST_FRESH, _PICKS_IF_UNKNOWN = 100_000, 200
 
 
 class Pilot:
@@ -46,7 +45,11 @@ class Pilot:
         else:
             halves = [members[: offsets[count // 2]] for offsets, members in sets]
             seen = np.bincount(np.concatenate(halves), minlength=len(keys))
-            picked[np.argsort(-seen, kind="stable")[: _likely_picks(nodes, context)]] = True
+            picked[
+                np.argsort(-seen, kind="stable")[
+                    : likely_picks(nodes, context) or _PICKS_IF_UNKNOWN
+                ]
+            ] = True
         self._picks = max(1, int(picked.sum()))
         hits = [np.logical_or.reduceat(picked[members], ends[:-1]) for ends, members in sets]
         self._share = max(float(np.mean(hits, 0)[count // 2 :].mean()), self._picks / len(keys))
@@ -73,15 +76,3 @@ class Pilot:
 
     def _affordable(self, wanted: float) -> int:
         return max(1, math.ceil(min(wanted, _MOST_ENTRIES / self.set_size, MOST_SAMPLES)))
-
-
-def _likely_picks(nodes: Block, context: Context) -> int:
-    goal = context.goal
-    assert goal is not None
-    if goal.budget is None:
-        return sum(most for _, most in goal.limits)
-    if isinstance(goal.budget, Share):
-        return math.ceil(goal.budget.fraction * len(nodes))
-    if nodes.costs is None or not len(nodes):
-        return int(min(goal.budget, len(nodes)))
-    return math.ceil(min(goal.budget / float(np.median(nodes.costs)), len(nodes)))

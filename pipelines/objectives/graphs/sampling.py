@@ -164,9 +164,10 @@ class FreshScorer(Scorer, TaskPass[np.ndarray]):
         seen = super().score(job_state)
         bound, random = seen.upper_bound, seen.random_value
         # Random picks do not fit the samples that chose the others, so those can score them.
-        random = random and random * self.nodes / self.selected_on
+        random = random and max(random, 0) * self.nodes / self.selected_on
         if bound is not None and (picks or job_state.problem.constraint.allows_picks):
-            bound = max(value, self.nodes * min(1, _most_expected(bound) / self.selected_on))
+            oracle, share = job_state.problem.oracle, _most_expected(bound) / self.selected_on
+            bound = max(value, self.nodes * (min(1, share) if oracle is oracle.plain else share))
         interval = (min(low, value), high) if picks else (0, 0)
         scored_on = f"{total:,} fresh samples" if picks else None
         gains = hits * self.nodes / total

@@ -198,7 +198,8 @@ def test_reading_files_does_not_import_pandas(write, scratch):
     paths = [write(pa.table(table)), write('id,s,v,x\nc,"1,2",[3],NA\nd,,[4],"1,5"\n')]
     program = f"""
 import sys
-from ksieve.formats import bad_rows, lookups, tables
+from ksieve.formats import bad_rows, tables
+from ksieve.formats.side import lookups
 from ksieve.formats.graphs import reading as graphs
 from ksieve.formats.columns import Column
 from ksieve.formats.options import ReadOptions

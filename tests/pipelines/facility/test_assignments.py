@@ -42,7 +42,7 @@ def test_a_later_run_without_it_removes_the_assignments(tmp_path):
     select("facility", TABLE, budget=2, assign=True, output=tmp_path / "out")
     result = select("facility", TABLE, budget=2, output=tmp_path / "out")
     assert not (tmp_path / "out/assignments.parquet").exists()
-    assert "weight" not in result.to_json()
+    assert '"weight"' not in result.to_json()
 
 
 def test_groups_are_assigned_within_themselves(tmp_path):

@@ -9,22 +9,22 @@ import fsspec
 import numpy as np
 import pyarrow as pa
 
-from ..oracles.arrays import to_arrow, to_numpy
-from ..oracles.errors import InputError
-from .columns import Column, folded
-from .files import File, is_paths
-from .options import ReadOptions
-from .parts import Part
-from .scratch import Scratch
-from .splits import Rows
-from .tables import Table, is_typed, is_unnamed, open_files, open_part
-from .text.header import Habits
-from .text.json_records import json_layout, parse_document
-from .text.lines import sample_lines
-from .typed.memory import MemoryPart
-from .typed.npy import NpyPart
-from .typed.parquet import ParquetPart
-from .values.compute import from_python, joined
+from ...oracles.arrays import to_arrow, to_numpy
+from ...oracles.errors import InputError
+from ..columns import Column, folded
+from ..files import File, is_paths
+from ..options import ReadOptions
+from ..parts import Part
+from ..scratch import Scratch
+from ..splits import Rows
+from ..tables import Table, is_typed, is_unnamed, open_files, open_part
+from ..text.header import Habits
+from ..text.json_records import json_layout, parse_document
+from ..text.lines import sample_lines
+from ..typed.memory import MemoryPart
+from ..typed.npy import NpyPart
+from ..typed.parquet import ParquetPart
+from ..values.compute import from_python, joined
 
 RESULT_FORMAT = 1
 
@@ -60,6 +60,12 @@ def read_picks(source: Any, options: ReadOptions, scratch: Scratch) -> pa.Table:
 def _read(
     source: Any, roles: tuple[str, ...], label: str, options: ReadOptions, scratch: Scratch
 ) -> pa.Table:
+    return _load(open_side_table(source, roles, label, options, scratch), roles)
+
+
+def open_side_table(
+    source: Any, roles: tuple[str, ...], label: str, options: ReadOptions, scratch: Scratch
+) -> Table:
     own = ReadOptions(
         decimal=options.decimal,
         skip_bad_rows=options.skip_bad_rows,
@@ -67,9 +73,9 @@ def _read(
     )
     # Picks given as a list of strings are ids, not paths.
     if not is_paths(source) or (roles[-1] == "type" and isinstance(source, list | tuple)):
-        return _load([_memory_part(source, roles, label)], roles, own, scratch)
-    files = open_files(source, own, scratch)
-    return _load([_file_part(file, roles, own, scratch) for file in files], roles, own, scratch)
+        return Table([_memory_part(source, roles, label)], own, scratch)
+    parts = [_file_part(file, roles, own, scratch) for file in open_files(source, own, scratch)]
+    return Table(parts, own, scratch)
 
 
 def picks_file(path: str) -> str:
@@ -201,10 +207,7 @@ def _assign(table: Table, roles: tuple[str, ...]) -> dict[str, str]:
     return {role: found[role] for role in roles if role in found}
 
 
-def _load(
-    parts: Sequence[Part], roles: tuple[str, ...], options: ReadOptions, scratch: Scratch
-) -> pa.Table:
-    table = Table(parts, options, scratch)
+def _load(table: Table, roles: tuple[str, ...]) -> pa.Table:
     names = _assign(table, roles) if table.parts else {r: r for r in roles if r != "type"}
     if roles[-1] == "type" and "row" in set(table.columns) - set(names.values()):
         names["row"] = "row"
@@ -245,13 +248,13 @@ def _without_repeats(table: pa.Table, batches: Sequence[Rows]) -> pa.Table:
         row, earlier = int(conflicts[0]), int(first[group[conflicts[0]]])
         named = ", ".join(f"{key} {table[key][row].as_py()!r}" for key in keys)
         raise InputError(
-            f"{_where(batches, row)}: {named} has the {value} {values[row]}, but "
-            f"{values[earlier]} at {_where(batches, earlier)}"
+            f"{place_of(batches, row)}: {named} has the {value} {values[row]}, but "
+            f"{values[earlier]} at {place_of(batches, earlier)}"
         )
     return table if len(first) == table.num_rows else table.take(to_arrow(np.sort(first)))
 
 
-def _where(batches: Sequence[Rows], row: int) -> str:
+def place_of(batches: Sequence[Rows], row: int) -> str:
     for rows in batches:
         if row < len(rows):
             return rows.where(row)

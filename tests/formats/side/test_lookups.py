@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from ksieve.formats.lookups import read_costs, read_item_weights, read_picks
 from ksieve.formats.options import ReadOptions
+from ksieve.formats.side.lookups import read_costs, read_item_weights, read_picks
 from ksieve.oracles.errors import InputError
 
 

@@ -1,0 +1,1 @@
+"""Small inputs beside the main one."""

@@ -1,0 +1,1 @@
+"""What a selection is asked for beyond a budget: quotas, scores, and a value to reach."""
