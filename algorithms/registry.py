@@ -18,6 +18,7 @@ ALGORITHMS = {
     "rstream": ("streaming.rstream.RStream", "one pass, count budget, random types"),
     "budgeted": ("streaming.budgeted.Budgeted", "one pass, a cost per element"),
     "budgeted-random": ("streaming.budgeted_random.BudgetedRandom", "one pass, a cost per type"),
+    "online": ("streaming.online.Online", "one pass, a limit for each type, with a bound"),
     "quickstream": ("streaming.quickstream.QuickStream", "one pass, count budget, fewest queries"),
     "quickstream++": (
         "streaming.quickstream.QuickStreamPlus",

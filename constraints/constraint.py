@@ -20,7 +20,7 @@ LEAST_NUMBERS = "least numbers, which even and proportional quotas have too"
 _HONOURED_BY = {
     QUOTAS: "auto or greedy",
     LEAST_NUMBERS: "auto or greedy",
-    LIMITS: "auto or greedy",
+    LIMITS: "auto or greedy, or online for one pass",
     COSTS_PER_TYPE: "auto, or budgeted-random for one pass",
     COSTS: "auto, or budgeted for one pass",
     SEVERAL_TYPES: "auto, or dstream for one pass",

@@ -35,8 +35,8 @@ class Candidate:
     @property
     def state(self) -> Any:
         if self._state is None:
-            pairs = np.arange(len(self)) * self.problem.types + np.array(self._type_ids, np.int64)
-            self._state = self.problem.state_of(self.selection().block, pairs)
+            picks, self._state = self.selection(), self.problem.start()
+            self.problem.oracle.add_all(self._state, picks.block, picks.type_ids)
         return self._state
 
     @property
@@ -61,6 +61,18 @@ class Candidate:
         self.keys.add(int(block.keys[row]))
         self.value += gain
         self.spent += cost
+
+    def extend(self, picks: Selection, costs: np.ndarray) -> None:
+        """`add`, for many at once."""
+        self.problem.oracle.add_all(self.state, picks.block, picks.type_ids)
+        self.release()
+        self._blocks.append(picks.block)
+        self._type_ids += picks.type_ids.tolist()
+        self._gains += picks.gains.tolist()
+        self.keys.update(picks.block.keys.tolist())
+        # One after the other, as `add` would round them.
+        self.value = float(np.append(self.value, picks.gains).cumsum()[-1])
+        self.spent = float(np.append(self.spent, costs).cumsum()[-1])
 
     def release(self) -> None:
         """Copies the picks out of the block that they came from, so that it can be freed."""

@@ -18,15 +18,18 @@ T = TypeVar("T")
 
 #: Applies a function to each item, somewhere, and gives the results in order.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+#: Runs an ordered pass somewhere, and gives its outcome.
+Streamer = Callable[[OrderedStage, JobState, Sequence[Shard]], TaskResult]
 
 _BLOCKS_AHEAD = 2
 
 
 def run_in_process(job: Job, monitor: Monitor, workers: int) -> JobState:
-    return run_steps(job, monitor, partial(_map_on_threads, workers=workers), workers > 1)
+    mapper = partial(_map_on_threads, workers=workers)
+    return run_steps(job, monitor, mapper, partial(_stream, ahead=workers > 1))
 
 
-def run_steps(job: Job, monitor: Monitor, mapper: Mapper, reads_ahead: bool = False) -> JobState:
+def run_steps(job: Job, monitor: Monitor, mapper: Mapper, streamer: Streamer) -> JobState:
     job_state = job.start
     for stage in job.stages(monitor):
         if not stage.is_due(job_state):
@@ -35,7 +38,7 @@ def run_steps(job: Job, monitor: Monitor, mapper: Mapper, reads_ahead: bool = Fa
             result = _scan_and_merge(stage, job_state, stage.tasks(job_state, job.shards), mapper)
             job_state = stage.decide(job_state, result)
         elif isinstance(stage, OrderedStage):
-            job_state = stage.decide(job_state, _stream(stage, job_state, job.shards, reads_ahead))
+            job_state = stage.decide(job_state, streamer(stage, job_state, job.shards))
         else:
             assert isinstance(stage, SoloStage)
             (job_state,) = mapper(partial(stage.run, job_state), [job.shards])

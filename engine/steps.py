@@ -83,12 +83,14 @@ class OrderedPass(Step):
 
     #: False if one machine does all the work.
     has_lanes: bool = False
+    #: Its filter takes more work than the machine, and pays only where it spares lanes a reading.
+    has_dear_filter: bool = False
 
     @abstractmethod
-    def machine(self, problem: Problem, lane: int = 0, lanes: int = 1) -> Machine: ...
+    def machine(self, problem: Problem) -> Machine: ...
 
     def can_filter(self, problem: Problem) -> bool:
-        """Whether its machine's `survivors` drops anything."""
+        """Whether its machine's `thinned` drops anything."""
         return False
 
     @abstractmethod

@@ -12,18 +12,22 @@ import stat
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 from urllib.parse import unquote
 
 import fsspec
 import pyarrow as pa
 
-from ..oracles.errors import InputError
+from ..oracles.errors import InputError, hidden
 from .folders import Datasets
 from .scratch import Scratch
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 _NOT_DATA = re.compile(
     r"\..*|_[^=]*|~\$.*|.*\.crc|.*\$folder\$|thumbs\.db|desktop\.ini"
@@ -35,7 +39,9 @@ _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)  # Met while copying, and no fault of 
 _EREMOTEIO = getattr(errno, "EREMOTEIO", errno.EIO)  # Linux only.
 _OUTAGE = (errno.EBUSY, errno.EIO, _EREMOTEIO, errno.ENETUNREACH, errno.EHOSTUNREACH)
 _BUSY_STATUSES = (408, 429, 500, 502, 503, 504)
-_REMOTE_BLOCK_BYTES = 4 << 20
+_REMOTE_BLOCK_BYTES, _START_BYTES, _CONCURRENT_REQUESTS = 4 << 20, 512, 16
+_SEPARATOR = re.compile(r"[/\\]")
+_PACKED = re.compile(rb"\x1f\x8b|BZh|\xfd7zXZ|\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18|PK\x03\x04")
 _VERSION_KEYS = ("generation", "etag", "ETag", "mtime", "LastModified", "updated", "created")
 
 
@@ -51,26 +57,34 @@ class File:
     version: str
     #: Where ksieve itself wrote the text.
     delimiter: str | None = None
+    #: Of a remote file, its first bytes, which many questions would each fetch again.
+    start: bytes | None = field(default=None, compare=False, repr=False)
 
     @property
     def partitions(self) -> dict[str, str | None]:
         """The values that `key=value` folders give to every row."""
-        pairs = [part.split("=", 1) for part in self.label.split("/")[:-1] if "=" in part[1:]]
+        pairs = [
+            part.split("=", 1) for part in _SEPARATOR.split(self.label)[:-1] if "=" in part[1:]
+        ]
         return {
             unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
             for key, value in pairs
         }
 
     @contextmanager
-    def open(self, native: bool = False, mapped: bool = False) -> Iterator[Any]:
+    def open(
+        self, native: bool = False, mapped: bool = False, whole: bool = False
+    ) -> Iterator[Any]:
         """The bytes as stored. A `native` local file is read by Arrow without the GIL.
 
-        A `mapped` one is not copied to memory either.
+        A `mapped` one is not copied to memory either. A remote one is read ahead only if it is
+        wanted `whole`.
         """
         with _reaching(self.label):
             if "://" in self.url:
                 filesystem, path = fsspec.url_to_fs(self.url)
-                stream = filesystem.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES)
+                caching = {} if whole or "::" in self.url else {"cache_type": "none"}
+                stream = filesystem.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES, **caching)
             elif mapped:
                 stream = pa.memory_map(os.fsencode(self.url))
             elif native:
@@ -92,17 +106,26 @@ class File:
     @contextmanager
     def open_content(self) -> Iterator[Any]:
         """The bytes, decompressed if need be."""
-        with self.open() as stream, ExitStack() as stack:
+        with self.open(whole=True) as stream, ExitStack() as stack:
             magic = stream.read(10)
             stream.seek(0)
             yield stack.enter_context(_decompressed(stream, magic, self.label))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is known, with no request, to be neither compressed nor an archive."""
+        return self.start is not None and not _PACKED.match(self.start)
+
     def head(self, size: int) -> bytes:
+        if self.start is not None and self.is_plain and size <= _START_BYTES:
+            return self.start[:size]
         with self.open_content() as stream:
             return stream.read(size)
 
     def unpacked(self, scratch: Scratch) -> "File":
         """This file or, if it is compressed, a plain copy in which a reader can seek."""
+        if self.is_plain:
+            return self
         with self.open() as stream:
             if stream.read(4) == self.head(4):
                 return self
@@ -116,7 +139,7 @@ class File:
                 f"{error}. It was there when the job was planned: every worker must be able to "
                 f"read {self.url}"
             ) from None
-        if now != self:
+        if (now.size, now.version) != (self.size, self.version):
             raise InputError(f"{self.label} changed while the job was running")
 
 
@@ -171,13 +194,15 @@ def _raise_if_blameless(error: Exception, label: str) -> None:
         # Google's and HTTP clients give the server's status instead.
         status = getattr(link, "status", None) or getattr(link, "code", None)
         if is_dropped or getattr(link, "errno", None) in _OUTAGE or status in _BUSY_STATUSES:
-            said = str(error) or type(error).__name__
-            raise _OutageError(f"storage failed while {label} was read: {said}") from error
+            said = f"storage failed while {label} was read: {str(error) or type(error).__name__}"
+            raise _OutageError(hidden(said)) from error
         link = link.__cause__ or link.__context__
 
 
 def _is_data(relative_path: str) -> bool:
-    return not any(_NOT_DATA.fullmatch(part) for part in relative_path.split("/") if part != "..")
+    return not any(
+        _NOT_DATA.fullmatch(part) for part in _SEPARATOR.split(relative_path) if part != ".."
+    )
 
 
 def describe(url: str, label: str) -> File:
@@ -229,7 +254,7 @@ def find_files(source: Any, scratch: Scratch) -> list[File]:
 
 
 def _printable(label: str) -> str:
-    return label.encode(errors="surrogateescape").decode(errors="replace")
+    return hidden(label.encode(errors="surrogateescape").decode(errors="replace"))
 
 
 def _find_local(path: str, scratch: Scratch) -> list[File]:
@@ -256,20 +281,49 @@ def _find_local(path: str, scratch: Scratch) -> list[File]:
 def _find_remote(url: str, scratch: Scratch) -> list[File]:
     filesystem, path = fsspec.url_to_fs(url)
     if url.startswith(("http://", "https://")):  # Fetched once: not every server can seek.
-        return [_copy(filesystem.open(path, "rb", block_size=0), url.split("?")[0], scratch)]
+        return [
+            _copy(filesystem.open(path, "rb", block_size=0), hidden(url.split("?")[0]), scratch)
+        ]
     if "::" in url:
         return [describe(url, url)]
     filesystem.invalidate_cache()
     if filesystem.isfile(path):
-        return [describe(url, url)]
-    roots, fixed = [path], len(path)
+        return [_described_with_start(url)]
+    roots, fixed = {path: {"type": "directory"}}, len(path)
     if glob.has_magic(path):
-        roots, fixed = filesystem.glob(path), len(os.path.dirname(re.split(r"[*?\[]", path)[0]))
+        roots = filesystem.glob(path, detail=True)
+        fixed = len(os.path.dirname(re.split(r"[*?\[]", path)[0]))
     elif not filesystem.exists(path):
         raise FileNotFoundError(url)
-    names = [name for root in roots for name in filesystem.find(root) if not name.endswith("/")]
-    urls = [filesystem.unstrip_protocol(name) for name in names if _is_data(name[fixed:])]
-    return [describe(url, url) for url in urls]
+    found = (
+        [root] if about["type"] == "file" else filesystem.find(root)
+        for root, about in roots.items()
+    )
+    names = [name for each in found for name in each if not name.endswith("/")]
+    # A file system's own names lack the login, the host and the port, unless that is a bucket.
+    whole, own = url.rstrip("/"), path.rstrip("/")
+    host = whole.removesuffix(own) if whole.endswith(own) else None
+    names = [name for name in names if _is_data(name[fixed:])]
+    urls = [filesystem.unstrip_protocol(name) if host is None else host + name for name in names]
+    return concurrently(_described_with_start, urls, urls)
+
+
+def _described_with_start(url: str) -> File:
+    file = describe(url, url)
+    with file.open() as stream:
+        return replace(file, start=stream.read(_START_BYTES))
+
+
+def concurrently(function: Callable[[T], U], items: Sequence[T], urls: Sequence[str]) -> list[U]:
+    """In order, and the first error. Only an asynchronous file system is asked side by side."""
+    systems = {
+        fsspec.url_to_fs(url)[0].async_impl if "://" in url else False
+        for url in {*urls[:1], *urls[-1:]}
+    }
+    if len(items) < 2 or systems != {True}:
+        return list(map(function, items))
+    with ThreadPoolExecutor(_CONCURRENT_REQUESTS) as pool:
+        return list(pool.map(function, items))
 
 
 def versions_of(source: Any) -> list[tuple[str, int, str]] | None:

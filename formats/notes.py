@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from ..oracles.errors import hidden
+
 _logger = logging.getLogger("ksieve")
 _notes: ContextVar[tuple[list[str], bool] | None] = ContextVar("notes", default=None)
 # A folder may have thousands of files with the same habit.
@@ -23,7 +25,7 @@ def taking_notes(is_quiet: bool = False) -> Iterator[list[str]]:
 
 def note(text: str) -> None:
     """Once a run. As a warning, so that Python shows it with no logging set up."""
-    text = text if text.endswith((".", "?")) else f"{text}."
+    text = hidden(text if text.endswith((".", "?")) else f"{text}.")
     notes, is_quiet = _notes.get() or ([], False)
     if text in notes:
         return

@@ -70,7 +70,16 @@ class Piece(Protocol):
     @property
     def rows(self) -> int: ...
 
+    @property
+    def size(self) -> int:
+        """About the bytes of its values."""
+        ...
+
     def batches(self) -> Iterator[Raw]: ...
+
+    def divided(self, parts: int) -> Sequence["Piece"]:
+        """The same rows, in up to so many pieces."""
+        ...
 
     def narrowed(self, names: Sequence[str], batch_rows: int) -> "Piece":
         """The same rows, of some of its columns, in batches of at most about so many."""

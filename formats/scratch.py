@@ -23,6 +23,19 @@ T = TypeVar("T")
 NO_SPACE = "is full. Free some space"
 
 
+def make_folder(filesystem: Any, key: str) -> None:
+    """Object stores, which are the asynchronous ones, have none and would make a bucket."""
+    if filesystem.async_impl or not key.strip("/") or filesystem.isdir(key):
+        return
+    make_folder(filesystem, key.rpartition("/")[0])  # FTP makes one level at a time.
+    try:
+        filesystem.mkdir(key, create_parents=False)
+    except Exception:  # Another worker may just have made it.
+        filesystem.invalidate_cache()
+        if not filesystem.isdir(key):
+            raise
+
+
 @dataclass(frozen=True)
 class Scratch:
     """Names files under one URL. Nothing is created until something is written.
@@ -75,6 +88,7 @@ class Scratch:
     def _create(self, path: str) -> Iterator[IO[bytes]]:
         if not self.is_local:
             filesystem, key = fsspec.url_to_fs(path)
+            make_folder(filesystem, key.rpartition("/")[0])
             with filesystem.open(key, "wb") as file:
                 try:
                     yield cast(IO[bytes], file)

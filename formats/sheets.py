@@ -14,6 +14,8 @@ from .scratch import Scratch
 
 
 def is_workbook(file: File) -> bool:
+    if file.is_plain:
+        return file.head(4) == b"\xd0\xcf\x11\xe0"
     with file.open() as stream:
         magic = stream.read(4)
         if magic != b"PK\x03\x04":

@@ -15,6 +15,9 @@ from .parts import Piece
 from .scratch import Scratch, Stored
 from .values.converter import Converter
 
+MOST_TASK_BYTES = 512 << 20
+_USUAL_TASKS, _FEWEST_ROWS, _FEWEST_BYTES = 16, 2**17, 32 << 20
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -52,6 +55,11 @@ class Split:
 
     first_row: int
     rows: int
+
+    @property
+    def size(self) -> int:
+        """About the bytes that a worker decodes for it, where that is known."""
+        return 0
 
     def read(self) -> Iterator[Rows]:
         """Batches that are never empty."""
@@ -103,6 +111,10 @@ class FileSplit(Split):
     piece: Piece
     conversion: Conversion
 
+    @property
+    def size(self) -> int:
+        return self.piece.size
+
     def read(self) -> Iterator[Rows]:
         # Converters take notes as they go, so each reader gets its own.
         converters = [copy.copy(converter) for converter in self.conversion.converters]
@@ -128,6 +140,24 @@ class FileSplit(Split):
             numbers, good = first_row + np.arange(len(values)), np.ones(len(values), bool)
             good[list(bad)], first_row = False, first_row + len(values)
             yield numbers[good], chosen(values, good)
+
+
+def divided(splits: Sequence[Split]) -> list[Split]:
+    """Cuts those that would leave one task a large part of the work."""
+    rows, size = sum(each.rows for each in splits), sum(each.size for each in splits)
+    usual_rows = max(rows // _USUAL_TASKS, _FEWEST_ROWS)
+    usual_size = min(max(size // _USUAL_TASKS, _FEWEST_BYTES), MOST_TASK_BYTES)
+    result: list[Split] = []
+    for split in splits:
+        parts = max(split.rows // usual_rows, split.size // usual_size)
+        if parts < 2 or not isinstance(split, FileSplit):
+            result.append(split)
+            continue
+        first_row = split.first_row
+        for piece in split.piece.divided(parts):
+            result.append(replace(split, first_row=first_row, rows=piece.rows, piece=piece))
+            first_row += piece.rows
+    return result
 
 
 @dataclass(frozen=True)

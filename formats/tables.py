@@ -14,14 +14,14 @@ from ..oracles.arrays import strings
 from ..oracles.errors import InputError
 from .bad_rows import BadRowLog
 from .columns import Column
-from .files import File, find_files, is_paths
+from .files import File, concurrently, find_files, is_paths
 from .kinds import FirstNumbers, first_numbers, kind_of
 from .options import ReadOptions
 from .parts import Part, SeekablePart
 from .planning import Planner
 from .scratch import Scratch
 from .sheets import is_workbook, sheet_as_text
-from .splits import Rows, Split
+from .splits import Rows, Split, divided
 from .text.decoding import utf8_blocks
 from .text.delimited import DelimitedPart
 from .text.dialect import sniff
@@ -128,7 +128,7 @@ class Table:
         """Checks the columns, and parses all that workers cannot read directly."""
         key = tuple(columns)
         if key not in self._planned:
-            self._planned[key] = self._plan(key, hold=False)
+            self._planned[key] = divided(self._plan(key, hold=False))
         return list(self._planned[key])
 
     def read(self, columns: Sequence[Column]) -> Iterator[Rows]:
@@ -167,7 +167,12 @@ def open_table(
     if not is_paths(source):
         return Table([_in_memory(source, expects)], options, scratch)
     files = open_files(source, options, scratch)
-    parts = [open_part(file, options, scratch, Habits(), expects) for file in files]
+    in_place = [file for file in files if file.is_plain and re.match(_PARQUET, file.head(16))]
+    opened = concurrently(ParquetPart, in_place, [file.url for file in in_place])
+    known = dict(zip(in_place, opened, strict=True))
+    parts = [
+        known.get(file) or open_part(file, options, scratch, Habits(), expects) for file in files
+    ]
     if options.delimiter and all(isinstance(part, SetLinesPart) for part in parts):
         options = replace(options, list_separator=options.list_separator or options.delimiter)
     return Table(parts, options, scratch)

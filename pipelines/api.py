@@ -11,7 +11,7 @@ from typing import Any, overload
 from ..formats.notes import taking_notes
 from ..formats.options import ReadOptions
 from ..formats.side.lookups import read_picks
-from ..oracles.errors import InputError
+from ..oracles.errors import InputError, hidden
 from ..oracles.threads import using
 from .by_group import job_by_group
 from .goals.chosen import chosen_for
@@ -180,11 +180,11 @@ def _select(
     sources |= {"quota_files": goal.quota_files} if goal.quota_files else {}
     delivery = Delivery(launch.output, sources, [chosen, goal, common, method, batch, reading])
     if batch.skip_existing and delivery.is_done():
-        logger.info("%s is complete already, so nothing is run", launch.output)
+        logger.info("%s is complete already, so nothing is run", hidden(launch.output or ""))
         return Result.load(launch.output)
     delivery.check()
     with (
-        launcher_for(launch, beam_options) as launcher,
+        launcher_for(launch, beam_options, chosen.identity) as launcher,
         using(launcher.threads),
         taking_notes() as notes,
     ):
@@ -221,7 +221,7 @@ def _evaluate(
     delivery = Delivery(launch.output, sources, [chosen, common, reading])
     delivery.check()
     with (
-        launcher_for(launch, beam_options) as launcher,
+        launcher_for(launch, beam_options, chosen.identity) as launcher,
         using(launcher.threads),
         taking_notes() as notes,
     ):

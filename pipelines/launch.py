@@ -1,7 +1,7 @@
 """Chooses where a job runs, gives it a scratch folder, and runs it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from click.exceptions import Exit
@@ -10,7 +10,7 @@ from ..engine.loop import run_in_process
 from ..engine.stages import Job
 from ..engine.state import JobState
 from ..formats.scratch import Scratch
-from ..oracles.errors import InputError
+from ..oracles.errors import InputError, JobLost
 from ..oracles.jit import announcing_compilation
 from ..oracles.threads import KernelThreads
 from .progress import ProgressDisplay
@@ -48,7 +48,10 @@ class Launcher:
 
 
 @contextmanager
-def launcher_for(launch: Launch, beam_options: Sequence[str]) -> Iterator[Launcher]:
+def launcher_for(
+    launch: Launch, beam_options: Sequence[str], objective: object = None
+) -> Iterator[Launcher]:
+    shipping, is_needed = nullcontext(), False
     if launch.runner.lower() == "inprocess":
         if beam_options:
             raise InputError("the inprocess runner takes no Beam options")
@@ -56,11 +59,17 @@ def launcher_for(launch: Launch, beam_options: Sequence[str]) -> Iterator[Launch
     else:
         from ..transforms.runners.config import RunnerConfig
         from ..transforms.runners.reach import scratch_for
+        from ..transforms.runners.shipping import by_value
 
         config = RunnerConfig.of(launch.runner, beam_options)
         scratch = scratch_for(config, launch.output)
+        shipping = by_value(objective) if config.is_remote else shipping
     try:
-        with announcing_compilation():
+        with announcing_compilation(), shipping:
             yield Launcher(launch, config, scratch)
+    except JobLost:
+        is_needed = True
+        raise
     finally:
-        scratch.remove()
+        if not is_needed:
+            scratch.remove()

@@ -8,9 +8,13 @@ import re
 import shutil
 import subprocess
 import sys
+from datetime import datetime, timedelta
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import pytest
+from jinja2 import Environment, StrictUndefined
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -64,3 +68,24 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         assert not anchor or anchor in anchors_of(target), anchor
     assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+
+
+def test_the_airflow_task_runs_in_its_folder_for_the_day_that_has_ended(monkeypatch):
+    """As Airflow 3 calls it: a daily run is dated when it starts, and others may have no date."""
+    page, airflow = (ROOT / "docs/scheduling.md").read_text(encoding="utf-8"), MagicMock()
+    for name in ("airflow.sdk", "airflow.providers.standard.operators.bash"):
+        monkeypatch.setitem(sys.modules, name, airflow)
+    exec(re.search(r"```text\n(from datetime.*?)```", page, re.S)[1], {})
+    task, jinja = airflow.BashOperator.call_args.kwargs, Environment(undefined=StrictUndefined)
+    jinja.filters["ds"] = lambda moment: moment.strftime("%Y-%m-%d")
+    assert task["cwd"] == "/srv/picks"
+    for logical, started in (
+        (datetime(2025, 2, 1), datetime(2025, 6, 1)),
+        (None, datetime(2025, 2, 1, 9)),
+    ):
+        run, macros = (
+            SimpleNamespace(logical_date=logical, run_after=started),
+            {"timedelta": timedelta},
+        )
+        command = jinja.from_string(task["bash_command"]).render(dag_run=run, macros=macros)
+        assert command.endswith("job.toml --date 2025-01-31")

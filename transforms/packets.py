@@ -45,11 +45,11 @@ class Serializer:
                 file.write(piece)
         return _TICKET + f"{size} {name}".encode()
 
-    def send(self, value: object, copies: int = 1) -> bytes:
+    def send(self, value: object) -> bytes:
         """`pack`, for a value that moves between workers and so is counted."""
         packet = self.pack(value)
         size = len(packet) if packet.startswith(_INLINE) else int(packet[1:].split()[0])
-        count("bytes_shuffled", size * copies)
+        count("bytes_shuffled", size)
         return packet
 
     def unpack(self, packet: bytes) -> Any:

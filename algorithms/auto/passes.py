@@ -132,11 +132,14 @@ class _Pass(ParallelPass[Shortlist]):
     def scan(self, job_state: JobState, blocks: Iterable[Block]) -> Shortlist:
         search = self._search(job_state)
         parts = (_score(job_state.problem, search, block) for block in blocks)
-        return Shortlister(job_state.problem, search.prices.state, self.index).extend(parts)
+        return self._shortlister(job_state).extend(parts)
 
     def merge(self, job_state: JobState, summaries: Iterable[Shortlist]) -> Shortlist:
+        return self._shortlister(job_state).extend(summaries)
+
+    def _shortlister(self, job_state: JobState) -> Shortlister:
         state = self._search(job_state).prices.state
-        return Shortlister(job_state.problem, state, self.index).extend(summaries)
+        return Shortlister(job_state.problem, state, self.index, self.settings.passes == 1)
 
     def decide(self, job_state: JobState, summary: Shortlist) -> JobState:
         problem, search = job_state.problem, self._search(job_state)

@@ -14,6 +14,7 @@ from ...constraints.best_total import Outside
 from ...constraints.constraint import Constraint
 from ...constraints.residual import Residual
 from ...engine.problem import Problem
+from ...oracles.arrays import to_numpy
 from ...oracles.blocks import EMPTY, Block
 from ...oracles.hashing import draws
 from ...oracles.table import TableOracle
@@ -28,6 +29,9 @@ _SAMPLED = ((0.0, 2), (0.2, 3), (1.0, 5))
 FEWEST_ROWS = 1_000
 #: A trim runs greedy, so rows are held up to this size before the first.
 FIRST_TRIM_BYTES = 24 << 20
+#: With no second pass, a row that is dropped counts in the bound for all that it is worth alone.
+#: So the best rows are kept up to this size, in all and for each pick.
+RESERVE_BYTES, _RESERVE_BYTES_A_PICK = 8 << 20, 6_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +57,11 @@ class Shortlist:
 class Shortlister:
     """Keeps a running shortlist of what it is given, in stream order, scored over `state`."""
 
-    def __init__(self, problem: Problem, state: Any, draw: int) -> None:
+    def __init__(self, problem: Problem, state: Any, draw: int, is_only_pass: bool) -> None:
         self._problem, self._state, self._draw = problem, state, draw
         oracle, constraint = problem.oracle, problem.constraint
         self._thins = isinstance(oracle, TableOracle) and oracle.sparse
+        self._reserves = is_only_pass and self._thins
         # Under limits every type has a shortlist of its own, lest one type crowd out the others.
         self._type_sets = constraint.rival_types
         self._outside = Outside(np.zeros(problem.types))
@@ -141,6 +146,11 @@ class Shortlister:
                     )
             if self._problem.constraint.costed:
                 rankings.append((own.max(1), np.maximum(sizes * _TOP_BUDGETS, 0.01), None))
+        if self._reserves:
+            sizes = _row_bytes(block) / np.minimum(
+                RESERVE_BYTES, _RESERVE_BYTES_A_PICK / all_shares.min(1)
+            )
+            rankings.append(((scores / all_shares).max(1), sizes, None))
         constraint = self._problem.constraint
         return [
             Ranking(
@@ -180,3 +190,9 @@ class Shortlister:
         used = shares.ravel()[picked.pairs]
         filled = used.sum() > _GREEDY_BUDGETS / 2 and used.sum() + used.max() > _GREEDY_BUDGETS
         return rows[picked.pairs // types], float(picked.gains[-1] / used[-1]) if filled else 0.0
+
+
+def _row_bytes(block: Block) -> np.ndarray:
+    """For a payload of lists."""
+    lengths = 4 + sum(np.diff(to_numpy(column.offsets)) for column in block.payload)  # pyright: ignore
+    return lengths * (block.nbytes / np.sum(lengths))

@@ -13,7 +13,8 @@ from ...constraints.constraint import COSTS, SEVERAL_TYPES
 from ...engine.candidate import Candidate
 from ...engine.machines import Outcome
 from ...engine.problem import Problem
-from .guesses import Guess, Guessing
+from .guess_machine import Guess
+from .guesses import Guessing
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Budgeted(Guessing):
 
     name = "budgeted"
     honours = frozenset({COSTS, SEVERAL_TYPES})
-    keeps_singleton = True
+    keeps_singleton = has_dear_filter = True
 
     def __post_init__(self) -> None:
         self.require(0 < self.epsilon < 1, "epsilon", "above 0 and under 1")
@@ -42,10 +43,14 @@ class Budgeted(Guessing):
     def accepts(
         self, guess: Guess, candidate: Candidate, gains: np.ndarray, costs: np.ndarray
     ) -> np.ndarray:
-        threshold = (
-            self.alpha(candidate.problem) * guess.value / candidate.problem.constraint.budget
-        )
+        threshold, _, _ = self.average_test(candidate.problem, guess)
         return (candidate.value + gains) / (candidate.spent + costs) >= threshold
+
+    def average_test(self, problem: Problem, guess: Guess) -> tuple[float, float, bool]:
+        return self.alpha(problem) * guess.value / problem.constraint.budget, 1.0, False
+
+    def can_filter(self, problem: Problem) -> bool:
+        return problem.oracle.exact
 
     def guarantee(self, problem: Problem, outcome: Outcome) -> float | None:
         proven = problem.oracle.exact and self.is_proven(problem)

@@ -13,7 +13,8 @@ from ...constraints.constraint import COSTS, COSTS_PER_TYPE, SEVERAL_TYPES
 from ...engine.candidate import Candidate
 from ...engine.machines import Outcome
 from ...engine.problem import Problem
-from .guesses import Guess, Guessing
+from .guess_machine import Guess
+from .guesses import Guessing
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ import numpy as np
 
 from ...engine.candidate import Candidate
 from ...engine.problem import Problem
-from .guesses import Guess
+from .guess_machine import Guess
 from .noisy_guessing import NoisyGuessing
 
 
 @dataclass(frozen=True)
 class DStream(NoisyGuessing):
     name = "dstream"
+    has_dear_filter = True
 
     def span(self, problem: Problem, value: float, density: float) -> tuple[float, float]:
         return self.lowest_guess(problem, value), (1 + self.noise) * value / (1 - self.noise)
@@ -26,6 +27,12 @@ class DStream(NoisyGuessing):
         self, guess: Guess, candidate: Candidate, gains: np.ndarray, costs: np.ndarray
     ) -> np.ndarray:
         return (candidate.value + gains) / (1 - self.noise) >= (len(candidate) + 1) * guess.value
+
+    def average_test(self, problem: Problem, guess: Guess) -> tuple[float, float, bool]:
+        return guess.value, 1.0 - self.noise, True
+
+    def can_filter(self, problem: Problem) -> bool:
+        return problem.oracle.exact
 
     def ratios(self, problem: Problem, x: float) -> tuple[float, float]:
         e, budget = self.noise, problem.constraint.budget

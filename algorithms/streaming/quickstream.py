@@ -54,7 +54,7 @@ class QuickStream(SinglePass):
         ]
         return Outcome.best(Outcome(each.selection(), queries=1) for each in picks)
 
-    def machine(self, problem: Problem, lane: int = 0, lanes: int = 1) -> Machine:
+    def machine(self, problem: Problem) -> Machine:
         return _KeptSet(self, problem)
 
     def can_filter(self, problem: Problem) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...engine.candidate import Candidate
 from ...engine.problem import Problem
-from .guesses import Guess
+from .guess_machine import Guess
 from .noisy_guessing import NoisyGuessing
 
 

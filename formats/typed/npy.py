@@ -27,6 +27,13 @@ class MatrixRows:
     rows: int = 0
     batch_rows: int = BATCH_ROWS
 
+    @property
+    def size(self) -> int:
+        return self.rows * self.shape[1] * self.dtype.itemsize
+
+    def divided(self, parts: int) -> list["MatrixRows"]:
+        return [self]
+
     def narrowed(self, names: Sequence[str], batch_rows: int) -> "MatrixRows":
         return replace(self, batch_rows=batch_rows)
 

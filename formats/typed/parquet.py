@@ -16,10 +16,11 @@ from ..parts import SeekablePart, pandas_index_names
 from ..values.compute import plain_type, types
 
 _READ_BUFFER_BYTES = 1 << 20
+_MOST_PARTS, _WIDE_ROW_BYTES = 8, 256
 _VALUE_BYTES = {"INT32": 4, "FLOAT": 4, "BOOLEAN": 1}
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=256)
 def _footer(file: File) -> pq.FileMetaData:
     """Cached, since a footer grows with the row groups and each of them needs it."""
     with file.open(native=True) as stream:
@@ -37,21 +38,49 @@ class RowGroup:
     start: int
     rows: int
     batch_rows: int
+    #: About the bytes of its decoded columns.
+    size: int = 0
+    #: Where this is only a part of the group, the rows before it. They are decoded and dropped.
+    skipped: int = 0
+    is_last: bool = True
+
+    def divided(self, parts: int) -> list["RowGroup"]:
+        """At whole batches. Fetching a group again pays only if its rows are much work."""
+        is_wide = self.size > _WIDE_ROW_BYTES * self.rows
+        parts = min(
+            parts, _MOST_PARTS if is_wide else 1 if "://" in self.file.url else _MOST_PARTS // 2
+        )
+        step = -(-self.rows // parts // self.batch_rows) * self.batch_rows
+        return [
+            replace(
+                self,
+                rows=rows,
+                size=self.size * rows // self.rows,
+                skipped=start,
+                is_last=start + rows == self.rows,
+            )
+            for start in range(0, self.rows, step)
+            for rows in [min(step, self.rows - start)]
+        ]
 
     def batches(self) -> Iterator[Raw]:
         self.file.check_unchanged()
-        done = 0
+        done, stop = 0 if self.names else self.skipped, self.skipped + self.rows
         for batch in self._decode() if self.names else [None]:
             rows = self.rows if batch is None else batch.num_rows
-            arrays = {} if batch is None else {name: batch.column(name) for name in self.names}
-            for start in range(0, rows, self.batch_rows):
-                first = self.start + done + start
-                yield Raw(arrays, np.arange(first, first + min(self.batch_rows, rows - start)))
+            low, high = max(done, self.skipped), min(done + rows, stop)
+            for start in range(low, high, self.batch_rows):
+                count = min(self.batch_rows, high - start)
+                names = self.names if batch is not None else ()
+                arrays = {name: batch.column(name).slice(start - done, count) for name in names}  # pyright: ignore
+                yield Raw(arrays, self.start + np.arange(start, start + count))
             done += rows
-        if done != self.rows:
+            if done >= stop and not self.is_last:
+                return
+        if done != stop:
             raise InputError(
                 f"{self.file.label} is damaged: row group {self.index} holds {done:,} rows, "
-                f"not {self.rows:,}"
+                f"not {stop:,}"
             )
 
     def narrowed(self, names: Sequence[str], batch_rows: int) -> "RowGroup":
@@ -116,7 +145,9 @@ class ParquetPart(SeekablePart):
             )
             if group.num_rows:
                 batch_rows = rows_per_batch(group.num_rows, size)
-                pieces.append(RowGroup(self._file, names, index, start, group.num_rows, batch_rows))
+                pieces.append(
+                    RowGroup(self._file, names, index, start, group.num_rows, batch_rows, size)
+                )
             start += group.num_rows
         if start != self._footer.num_rows:
             raise InputError(f"{self.label} is damaged: its counts of rows disagree")

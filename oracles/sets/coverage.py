@@ -51,6 +51,13 @@ class CoverageOracle(TableOracle):
         offsets, items, _ = self._sets(block, type_id)
         state.set(items[offsets[row] : offsets[row + 1]])
 
+    def add_all(self, state: ItemMarks, block: Block, type_ids: np.ndarray) -> None:
+        for type_id in np.unique(type_ids).tolist():
+            offsets, items, _ = self._sets(block, type_id)
+            entries, _ = entries_of(offsets, np.flatnonzero(type_ids == type_id))
+            ordered = np.sort(items[entries])
+            state.set(ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]])
+
     def joint_gain(
         self, state: ItemMarks, block: Block, rows: np.ndarray, type_ids: np.ndarray
     ) -> float:

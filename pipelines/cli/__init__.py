@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from ...oracles.errors import InputError
+from ...oracles.errors import InputError, hidden
 from ..keywords import with_flags
 from ..objectives import OBJECTIVES
 from .config import read_invocation
@@ -71,7 +71,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    click.echo(f"ksieve: error: {message}", err=True)
+    click.echo(f"ksieve: error: {hidden(message)}", err=True)
     return status
 
 

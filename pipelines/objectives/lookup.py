@@ -9,7 +9,7 @@ import numpy as np
 
 from ...formats.side.lookups import read_costs
 from ...oracles.arrays import strings
-from ...oracles.errors import InputError
+from ...oracles.errors import InputError, hidden
 from ...oracles.hashing import codes
 from .base import Context, find_types
 
@@ -41,7 +41,11 @@ def _whole(array: Any) -> Any:
 
 
 def label_of(source: Any, otherwise: str) -> str:
-    return str(source) if isinstance(source, str) or hasattr(source, "__fspath__") else otherwise
+    return (
+        hidden(str(source))
+        if isinstance(source, str) or hasattr(source, "__fspath__")
+        else otherwise
+    )
 
 
 def cost_lookup(source: Any, types: Sequence[str], context: Context) -> Lookup | None:

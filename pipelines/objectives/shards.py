@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...formats.scratch import Scratch, Stored
+from ...formats.splits import MOST_TASK_BYTES, Split
 from ...oracles.blocks import BLOCK_ROWS, Block
 
 # A shard costs a shortlist to merge, so there are few until they grow long.
@@ -37,6 +38,8 @@ def shards_of(
 ) -> list[Pieces]:
     """Always at least one, so that every pass has a summary."""
     size = max(min(sum(rows) // _USUAL_SHARDS, _MOST_SHARD_ROWS), FEWEST_SHARD_ROWS, fewest)
+    if total := sum(piece.size for piece in pieces if isinstance(piece, Split)):
+        size = min(size, sum(rows) * MOST_TASK_BYTES // total)
     shards, start, held = [], 0, 0
     for stop, count in enumerate(rows, 1):
         held += count

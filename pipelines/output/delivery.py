@@ -10,7 +10,7 @@ from ...formats.bad_rows import collect_bad_rows
 from ...formats.files import is_paths
 from ...formats.notes import note
 from ...formats.side.lookups import RESULT_FORMAT
-from ...oracles.errors import InputError
+from ...oracles.errors import InputError, hidden
 from ..objectives.base import Context
 from ..options import Share, fields_of, flag_of
 from ..result import R, Result, assignments_of, with_notes
@@ -46,7 +46,9 @@ class Delivery:
         assert self._output and self._fingerprint
         stored = success_mark(self._output)
         if stored is not None and (changed := self._fingerprint.difference(stored)):
-            logger.info("%s is complete, but is made again: %s have changed", self._output, changed)
+            logger.info(
+                "%s is complete, but is made again: %s have changed", hidden(self._output), changed
+            )
             return False
         return stored is not None
 
@@ -99,7 +101,7 @@ class BadRows:
             with open(descriptor, "wb") as file:
                 file.write(content)
         note(f"The first of the rows that were set aside: {example}")
-        logger.warning("set aside %s bad rows in %s", f"{len(rows):,}", place)
+        logger.warning("set aside %s bad rows in %s", f"{len(rows):,}", hidden(place))
         return {"bad_rows.parquet": content}
 
 

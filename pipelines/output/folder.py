@@ -20,6 +20,7 @@ import fsspec
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...formats.scratch import make_folder
 from ...oracles.errors import InputError
 
 SUCCESS = "_SUCCESS"
@@ -46,7 +47,10 @@ def check_output(url: str) -> None:
     try:
         if (path := local_path(url)) is None:
             filesystem, key = fsspec.url_to_fs(url)
-            probe = f"{key.rstrip('/')}/{_STAGING}{uuid.uuid4().hex}"
+            key = key.rstrip("/")
+            while not filesystem.async_impl and "/" in key and not filesystem.exists(key):
+                key = key.rpartition("/")[0]
+            probe = f"{key}/{_STAGING}{uuid.uuid4().hex}"
             filesystem.pipe_file(probe, b"")
             filesystem.rm_file(probe)
             return
@@ -89,24 +93,37 @@ def write_folder(url: str, files: Mapping[str, bytes], mark: bytes = b"") -> Non
                     os.remove(f"{path}/{name}")
             for name in files:
                 os.replace(f"{staging}/{name}", f"{path}/{name}")
+    for folder in (path, os.path.dirname(path)):
+        _sync_folder(folder)
 
 
 @contextmanager
 def whole_file(url: str) -> Iterator[IO[bytes]]:
-    """A file that replaces the one at `url` only once it is complete."""
+    """A file that replaces the one at `url` only once it is complete, and is then on disk."""
     filesystem, key = fsspec.url_to_fs(local_path(url) or url)
     folder = key.rpartition("/")[0]
     partial = f"{folder}/{_STAGING}{uuid.uuid4().hex}"
     try:
-        if local_path(url):
-            os.makedirs(folder or "/", exist_ok=True)
+        make_folder(filesystem, folder)
         with filesystem.open(partial, "wb") as file:
             yield file
+            if local_path(url):
+                file.flush()
+                os.fsync(file.fileno())
         filesystem.mv(partial, key)
+        if local_path(url):
+            _sync_folder(folder or "/")
     except BaseException:
         with suppress(OSError):
             filesystem.rm_file(partial)
         raise
+
+
+def _sync_folder(path: str) -> None:
+    """Or a power cut could undo a rename. Not every system can."""
+    with suppress(OSError), ExitStack() as stack:
+        stack.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+        os.fsync(descriptor)
 
 
 def _swap_folder(path: str, files: Mapping[str, bytes]) -> bool:
@@ -203,15 +220,16 @@ def _write_remote(url: str, files: Mapping[str, bytes]) -> None:
     filesystem, key = fsspec.url_to_fs(url.rstrip("/"))
     staging = f"{key}/{_STAGING}{uuid.uuid4().hex}"
     try:
-        with suppress(OSError):  # Object stores have no folders to make.
-            filesystem.makedirs(staging, exist_ok=True)
+        make_folder(filesystem, staging)
         for name, content in files.items():
             filesystem.pipe_file(f"{staging}/{name}", content)
         for name in [SUCCESS, *(_OURS - set(files))]:
             with suppress(FileNotFoundError):
-                filesystem.rm_file(f"{key}/{name}")
+                if filesystem.async_impl or filesystem.exists(f"{key}/{name}"):
+                    filesystem.rm_file(f"{key}/{name}")
         for name in files:
-            filesystem.cp_file(f"{staging}/{name}", f"{key}/{name}")
+            move = filesystem.cp_file if filesystem.async_impl else filesystem.mv
+            move(f"{staging}/{name}", f"{key}/{name}")
     finally:
         for each in {staging, *filesystem.glob(f"{key}/{_STAGING}*")}:  # Those of killed runs too.
             with suppress(OSError):

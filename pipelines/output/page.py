@@ -6,6 +6,8 @@ Every function here takes plain text and returns markup, unless its parameter is
 import html
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from ...oracles.errors import hidden
+
 _LONGEST_TEXT = 500
 
 _STYLE = """
@@ -82,5 +84,5 @@ def table(columns: Mapping[str, Sequence[object]], words: Collection[str] = ()) 
 
 
 def settings_section(settings: Mapping[str, str]) -> list[str]:
-    columns = {"Setting": list(settings), "Value": list(settings.values())}
+    columns = {"Setting": list(settings), "Value": list(map(hidden, settings.values()))}
     return [heading("Settings"), table(columns, columns)] if settings else []

@@ -10,6 +10,7 @@ from datetime import UTC, datetime, timedelta
 
 import fsspec
 
+from ...oracles.errors import hidden
 from ...transforms.streaming.messages import DeadLetter
 from ...transforms.streaming.windows import EARLY, PARTIAL, WindowResult
 from ..output.folder import is_complete, local_path, parquet_bytes, whole_file, write_folder
@@ -57,6 +58,15 @@ def print_result(window: WindowResult, in_json: bool) -> None:
     sys.__stdout__.buffer.flush()
 
 
+def folder_of(output: str, start: int) -> str:
+    return f"{output.rstrip('/')}/{_name(start)}"
+
+
+def stored_json(folder: str) -> bytes:
+    filesystem, key = fsspec.url_to_fs(local_path(folder) or folder)
+    return filesystem.cat_file(f"{key}/result.json")  # pyright: ignore[reportReturnType]
+
+
 def write_result(window: WindowResult, output: str) -> WindowResult:
     """Hands the result on, so that whoever hears of it later finds its files."""
     files = {
@@ -64,17 +74,16 @@ def write_result(window: WindowResult, output: str) -> WindowResult:
         "result.json": as_json(window) + b"\n",
     }
     below = {EARLY: "/_early", PARTIAL: "/_partial"}.get(window.status, "")
-    first = f"{output.rstrip('/')}{below}/{_name(window.start)}"
+    first = folder_of(f"{output.rstrip('/')}{below}", window.start)
     if window.status == EARLY:
         write_folder(first, files)
         return window
-    # After a restart a window can end again, with other messages. Both results are kept.
+    # After a drain, or with its state lost, a window can end again. Both results are kept.
     for folder in itertools.chain([first], (f"{first}-{count}" for count in itertools.count(2))):
         if not is_complete(folder):
             write_folder(folder, files)
             break
-        filesystem, key = fsspec.url_to_fs(local_path(folder) or folder)
-        if filesystem.cat_file(f"{key}/result.json") == files["result.json"]:
+        if stored_json(folder) == files["result.json"]:
             break
     return window
 
@@ -100,4 +109,6 @@ def write_dead_letter(letter: DeadLetter, folder: str) -> None:
     row, cause = letter.faults[0]
     where = "" if row is None else f"row {row}: "
     more = f" (and {len(letter.faults) - 1:,} more rows)" if len(letter.faults) > 1 else ""
-    logger.warning("set aside in %s: %s%s%s", url, where, json.dumps(cause[:200])[1:-1], more)
+    logger.warning(
+        "set aside in %s: %s%s%s", hidden(url), where, json.dumps(cause[:200])[1:-1], more
+    )

@@ -22,12 +22,13 @@ STREAMING = {
     "budgeted-random": f"{TWO_TYPES} --cost cost_a,cost_b --algorithm budgeted-random",
     "quickstream": f"{ONE_TYPE} --algorithm quickstream",
     "quickstream++": f"{ONE_TYPE} --algorithm quickstream++",
+    "online": "--id id --items a,b --limit a=3 --limit b=4 --algorithm online",
     "boost": f"{ONE_TYPE} --algorithm quickstream --boost",
 }
 AUTO = TWO_TYPES
 RULES = {
     "quota": f"{ONE_TYPE} --quota group=even --score cost_a",
-    "until": "--id id --items a --until 40%",
+    "until": "--id id --items a --until 60 --budget 4",
 }
 FACILITY = "--id id --budget 20% --assign"
 INFLUENCE = "--undirected --topics 2 --budget 4 --samples 5000"

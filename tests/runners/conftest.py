@@ -24,10 +24,6 @@ class Cluster:
     runner: str
     options: list[str]
 
-    @property
-    def has_state(self):
-        return "dask" not in self.runner.lower()
-
     def flags(self, temporary=None):
         place = [f"--temp_location={temporary}"] if temporary else []
         return ["--runner", self.runner, "--", *self.options, *place]

@@ -19,6 +19,7 @@ JOBS = {
     "rstream": {},
     "budgeted": {"cost": "cost"},
     "budgeted-random": {"cost": "cost"},
+    "online": {},
     "quickstream": {},
     "quickstream --boost": {"boost": True},
 }
@@ -40,7 +41,7 @@ def main():
     counters, rows, logger = [], FILES * FILE_ROWS, logging.getLogger("ksieve")
     logger.setLevel(logging.DEBUG)
     logger.addFilter(lambda record: counters.append(getattr(record, "counters", None)))
-    runners._spread = lambda *_: Parallelism(runners._CLUSTER_LANES)
+    runners._parallelism = lambda *_: Parallelism(runners.CLUSTER_LANES)
     with tempfile.TemporaryDirectory() as folder:
         size = write_sets(folder)
         print(f"{rows:,} rows, {size:,} bytes")
@@ -50,7 +51,7 @@ def main():
             assert result.to_json() == select("coverage", folder, **options).to_json()
             last = [each for each in counters if each][-1]
             cells = [f"`{name}`", result.passes, f"{last['rows_read'] / rows:.3g}"]
-            cells += [f"{last['rows_dropped'] / rows:.1%}", f"{last['bytes_shuffled']:,}"]
+            cells += [f"{last['rows_routed'] / rows:.1%}", f"{last['bytes_shuffled']:,}"]
             print(*cells, f"{last['bytes_shuffled'] / size:.2g}", sep=" | ", flush=True)
 
 

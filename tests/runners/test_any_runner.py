@@ -1,27 +1,24 @@
 """What every cluster must do. Given RUNNER, `make test-runners` runs this file on your own."""
 
 import json
+from importlib import import_module
 
 import fsspec
 import pyarrow as pa
 import pytest
 from runners import cases
 
+from ksieve import select
 
-@pytest.mark.parametrize("name", ["dstream", "rstream", "budgeted-random", "boost"])
-def test_streaming_gives_the_local_result_or_is_refused_for_lack_of_state(
-    ksieve, cluster, storage, name
-):
+
+@pytest.mark.parametrize("name", cases.STREAMING)
+def test_streaming_gives_the_local_result(ksieve, cluster, storage, name):
     line, data = (
         f"select coverage --json {cases.STREAMING[name]}",
         cases.write_sets(f"{storage}/in"),
     )
-    ran = ksieve(line, data, *cluster.flags(f"{storage}/tmp"))
-    if cluster.has_state:
-        assert ran.json == ksieve(line, data).json
-    else:
-        assert ran.status == 2
-        assert "auto:passes=1" in ran.err and "FlinkRunner" in ran.err
+    result = ksieve(line, data, *cluster.flags(f"{storage}/tmp")).json
+    assert result == ksieve(line, data, "--runner", "inprocess").json
 
 
 def test_auto_gives_the_local_result_and_leaves_only_its_output(ksieve, cluster, storage):
@@ -66,3 +63,30 @@ def test_a_fault_in_the_data_comes_back_as_one_message(ksieve, cluster, storage)
     ran, local = ksieve(line, data, *cluster.flags(f"{storage}/tmp")), ksieve(line, data)
     assert ran.status == 2 and "part-1.parquet" in ran.err
     assert ran.err.splitlines()[-1] == local.err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("name", cases.RULES)
+def test_rules_and_goals_give_the_local_result(ksieve, cluster, storage, name):
+    line, data = f"select coverage --json {cases.RULES[name]}", cases.write_sets(f"{storage}/in")
+    result = ksieve(line, data, *cluster.flags(f"{storage}/tmp")).json
+    assert result == ksieve(line, data, "--runner", "inprocess").json
+    assert result["least_cost"] or result["score_weight"]
+
+
+def test_a_function_of_the_users_own_modules_reaches_the_workers(
+    cluster, storage, tmp_path, monkeypatch
+):
+    (tmp_path / "own_helper.py").write_text("def worth(row):\n    return row['cost_a']\n")
+    (tmp_path / "own_goal.py").write_text(
+        "import own_helper\n\ndef total(picks):\n"
+        "    return sum(own_helper.worth(row) for row, _ in picks)\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    data, options = (
+        cases.write(f"{storage}/in/a.parquet", cases.sets(0)[:50]),
+        cluster.flags(f"{storage}/tmp")[3:],
+    )
+    result = select(
+        import_module("own_goal").total, data, budget=1, runner=cluster.runner, beam_options=options
+    )
+    assert result.value == pytest.approx(max(cases.sets(0)["cost_a"][:50].to_pylist()))

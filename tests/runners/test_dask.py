@@ -33,13 +33,18 @@ def test_a_worker_killed_in_a_pass_changes_neither_picks_nor_bound(
     assert [split for split, times in times_read.items() if times > 1] == [(0, middle)]
 
 
-def test_an_algorithm_that_needs_state_is_refused_before_any_pass(
-    ksieve, dask, dask_workers, storage
+@pytest.mark.parametrize("name", sorted(set(cases.STREAMING) - {"quickstream++", "online"}))
+def test_a_worker_killed_in_a_single_pass_changes_no_pick(
+    ksieve, dask, dask_workers, storage, name
 ):
-    line = f"select coverage {cases.STREAMING['dstream']} --shuffle"
-    ran = ksieve(line, cases.write_sets(f"{storage}/in"), *dask.flags(f"{storage}/tmp"))
-    assert ran.status == 2 and "dstream needs state" in ran.err
-    assert dask_workers.reads() == []
+    line, data = (
+        f"select coverage --json {cases.STREAMING[name]}",
+        cases.write_sets(f"{storage}/in"),
+    )
+    (dask_workers.folder / f"die-at-{cases.ROWS // 2}").touch()
+    result = ksieve(line, data, *dask.flags(f"{storage}/tmp")).json
+    assert result == ksieve(line, data, "--runner", "inprocess").json
+    assert sorted(worker.poll() or 0 for worker in dask_workers.processes) == [-9, 0]
 
 
 def test_without_an_address_it_starts_a_cluster_of_its_own(ksieve, storage):

@@ -1,6 +1,7 @@
 """`ksieve watch` as a process, against Google's Pub/Sub emulator on loopback."""
 
 import json
+import os
 import queue
 import random
 import shutil
@@ -11,12 +12,15 @@ import sys
 import threading
 import time
 import uuid
+from collections import Counter
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from runners.relay import Relay
 from runners.services import free_port, lacking, need
 
 PROJECT = "projects/ksieve-test"
@@ -75,8 +79,11 @@ class Channel:
         """(publish time, data) of the first `count` messages."""
         found = {}
         while len(found) < count:
-            request = {"subscription": self._copy, "max_messages": 100}
-            for each in self._subscriber.pull(request, timeout=PATIENCE).received_messages:
+            request = {"subscription": self._copy, "max_messages": 1000}
+            received = self._subscriber.pull(request, timeout=PATIENCE).received_messages
+            if ack_ids := [each.ack_id for each in received]:
+                self._subscriber.acknowledge(subscription=self._copy, ack_ids=ack_ids)
+            for each in received:
                 message = each.message
                 found[message.message_id] = message.publish_time.timestamp(), message.data
         return list(found.values())
@@ -114,6 +121,11 @@ class Watcher:
         line = self._lines.get(timeout=PATIENCE)
         assert line, self.errors
         return json.loads(line)
+
+    def kill(self):
+        """The results that it had given."""
+        self.process.kill()
+        return [json.loads(line) for line in iter(self._lines.get, None) if line.endswith(b"\n")]
 
     def stop(self, how):
         """The results that it gives before it ends."""
@@ -227,7 +239,11 @@ def test_sigterm_reports_the_open_window_and_only_results_are_printed(watch, tmp
     assert (early["status"], last["status"]) == ("early", "partial")
     assert last["value"] == sum(int(pick["id"][1:]) for pick in last["picks"]) > 0
     assert "chatter" in watcher.errors
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["_early", "_partial"]
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "_early",
+        "_partial",
+        "_state",
+    ]
 
 
 def test_a_missing_subscription_or_topic_and_a_loop_are_refused(emulator, ksieve):
@@ -262,3 +278,62 @@ def test_the_dataflow_job_is_built_without_any_connection(emulator, ksieve, monk
         ran = ksieve(line.format(rest))
         assert ran.status == 2 and words in ran.err
     assert attempts == []
+
+
+def test_kills_and_a_stalled_connection_lose_nothing(watch, tmp_path, monkeypatch):
+    """KSIEVE_SOAK=10 makes it 100,000 messages and 20 kills."""
+    scale, chance, source = int(os.environ.get("KSIEVE_SOAK", 1)), random.Random(1), Channel()
+    total, kills, printed = 10_000 * scale, 2 * scale + 2 * (scale == 1), []
+    line = (
+        f"coverage --id id --budget 5 --window 8s --output out --subscription {source.subscription}"
+    )
+
+    def publish(share, rounds):
+        for numbers in np.array_split(np.array_split(np.arange(total), kills + 2)[share], rounds):
+            source.publish(*({"id": n, "items": [n % 97, n % 89]} for n in numbers.tolist()))
+            time.sleep(0.1)
+
+    with Relay(int(os.environ["PUBSUB_EMULATOR_HOST"].rpartition(":")[2])) as relay:
+        monkeypatch.setenv("PUBSUB_EMULATOR_HOST", relay.address)
+        for share in range(kills + 1):
+            watcher = watch(line)
+            while "watching" not in watcher.errors:
+                assert watcher.process.poll() is None, watcher.errors
+                time.sleep(0.05)
+            publish(share, 10)
+            if share < kills:
+                # Some live long enough to close windows.
+                time.sleep(chance.uniform(14, 19) if share % 4 == 2 else chance.uniform(0, 2))
+                printed += watcher.kill()
+        time.sleep(12)
+        source.publish({"id": total, "items": [0]})
+        time.sleep(0.5)
+        relay.flowing.clear()
+        publish(kills + 1, 10)
+        time.sleep(20)
+        relay.flowing.set()
+        published = source.read(total + 1)
+        expected = Counter(moment // 8 * 8 for moment, _ in published)
+        while not printed or span_of(printed[-1])[0] < max(expected):
+            printed.append(watcher.next())
+        assert watcher.stop(signal.SIGINT) == []
+
+    results = [json.loads(path.read_text()) for path in sorted(tmp_path.glob("out/2*/result.json"))]
+    assert [(span_of(each)[0], each["elements"]) for each in results] == sorted(expected.items())
+    assert {(each["status"], each["late_rows"]) for each in results} == {("final", 0)}
+    assert len(results) > 3 and all(printed.count(each) == 1 for each in printed)
+    assert not (tmp_path / "out/_dead_letters").exists()
+    assert not list(tmp_path.glob("out/_state/*.arrow"))
+
+
+def test_online_bounds_a_window_and_no_output_gets_a_warning(watch):
+    source = Channel()
+    source.publish([{"id": n, "a": list(range(n)), "b": [-n]} for n in range(1, 7)])
+    watcher = watch(
+        f"coverage --id id --items a,b --limit a=1 --limit b=1 --algorithm online "
+        f"--window 1s --subscription {source.subscription}"
+    )
+    result = watcher.next()
+    assert result["guarantee"] == 0.25
+    assert 7 / 4 <= result["value"] <= 7 <= result["upper_bound"]
+    assert "a crash loses" in watcher.errors

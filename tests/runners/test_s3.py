@@ -1,12 +1,20 @@
 """Inputs, outputs and temporary files on an S3 server."""
 
+import io
 import json
+import os
+import threading
 
 import fsspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from ksieve.engine.stages import ParallelStage
 from ksieve.formats.scratch import Scratch
+from ksieve.formats.typed.parquet import ParquetPart
 from runners import cases
+from runners.relay import Relay
 
 LINE = f"select coverage --json {cases.AUTO}"
 RUNNERS = pytest.mark.parametrize("runner", ["inprocess", "DirectRunner"])
@@ -85,3 +93,34 @@ def test_a_write_that_fails_leaves_the_earlier_file_whole(bucket):
         raise ZeroDivisionError
     del file
     assert scratch.load("file") == "whole"
+
+
+@pytest.mark.parametrize("group_rows", [10_000, 600_000])
+def test_a_pass_fetches_little_more_than_its_columns(ksieve, bucket, monkeypatch, group_rows):
+    random, rows, sink = np.random.default_rng(0), 600_000, io.BytesIO()
+    items = pa.ListArray.from_arrays(
+        np.arange(rows + 1, dtype=np.int32) * 5, random.integers(10**9, size=5 * rows)
+    )
+    pq.write_table(
+        pa.table({"x": random.random(rows), "items": items, "y": random.random(rows)}),
+        sink,
+        group_rows,
+    )
+    footer = pq.read_metadata(sink)
+    needed = sum(
+        footer.row_group(n).column(1).total_compressed_size for n in range(footer.num_row_groups)
+    )
+    fsspec.filesystem("s3").pipe_file(f"{bucket}/in/a.parquet", sink.getvalue())
+    with Relay(int(os.environ["AWS_ENDPOINT_URL"].rpartition(":")[2])) as relay:
+        monkeypatch.setitem(fsspec.config.conf, "s3", {"endpoint_url": f"http://{relay.address}"})
+        line = "select coverage --json --items items --budget 3 --algorithm quickstream"
+        assert ksieve(line, f"{bucket}/in").json["elements"] == rows
+    assert needed <= sum(relay.received) <= 1.1 * needed
+
+
+def test_files_are_planned_side_by_side(ksieve, bucket, monkeypatch):
+    together, opened = threading.Barrier(cases.FILES, timeout=30), ParquetPart.__init__
+    monkeypatch.setattr(
+        ParquetPart, "__init__", lambda *given: (together.wait(), opened(*given))[1]
+    )
+    assert ksieve(LINE, cases.write_sets(bucket)).json["elements"] == cases.ROWS

@@ -14,4 +14,5 @@ def shrink(monkeypatch, rows):
     monkeypatch.setattr(shards, "FEWEST_HELD_BYTES", 0)
     monkeypatch.setattr(shortlist, "FIRST_TRIM_BYTES", 0)
     monkeypatch.setattr(shortlist, "FEWEST_ROWS", 1)
+    monkeypatch.setattr(shortlist, "RESERVE_BYTES", 1)
     monkeypatch.setattr(boost_passes, "RESERVE_ROWS", 1)

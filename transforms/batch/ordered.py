@@ -1,8 +1,4 @@
-"""An ordered pass: filter wide, then a stateful DoFn per lane of guesses, then the best of all.
-
-Where the algorithm allows it, every worker drops the rows that fail against the state after the
-first block, and only the survivors are routed. A shard that cannot be thinned is routed by name
-and read by the lane itself, which is cheaper than shuffling all its rows.
+"""An ordered pass on a runner with state: the tasks of `lanes.py`, with a stateful DoFn for a lane.
 
 A lane is told how many shards to expect, and ends at the last. A timer at the end of the window
 would share its timestamp with grouped shards, and on Prism it can then fire more than once.
@@ -10,9 +6,7 @@ would share its timestamp with grouped shards, and on Prism it can then fire mor
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.coders import BytesCoder, TupleCoder, VarIntCoder
@@ -20,20 +14,15 @@ from apache_beam.pvalue import AsList, AsSingleton
 from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
 from apache_beam.typehints.decorators import with_input_types, with_output_types
 
-from ...engine.loop import read_ahead
-from ...engine.machines import Machine, Outcome, ScoredBlock
-from ...engine.monitor import Monitor
-from ...engine.stages import OrderedStage, TaskResult
+from ...engine.stages import OrderedStage
 from ...engine.state import JobState
-from ...oracles.errors import InputError
-from ...oracles.threads import using
-from ..packets import Serializer, SideInputFn, count
-from .parallel import Placed, aside
+from ..packets import Serializer, SideInputFn
+from .lanes import LaneRun, Lanes
+from .parallel import Placed
 
-# The state so far and the number of shards are delivered like a shard, ahead of the first, so
+# The state so far and the scout are delivered like a shard, ahead of the first, so
 # that the stateful step needs no side input.
 _OPENING = -1
-_MOST_SURVIVOR_BYTES = 48 << 20
 
 
 class RunOrderedPass(beam.PTransform):
@@ -43,21 +32,16 @@ class RunOrderedPass(beam.PTransform):
         self, stage: OrderedStage, serializer: Serializer, lanes: int, reads_ahead: bool
     ) -> None:
         super().__init__()
-        self._stage, self._serializer, self._reads_ahead = stage, serializer, reads_ahead
-        self._lanes = lanes if stage.step.has_lanes else 1
+        self._lanes = Lanes(stage, serializer, lanes if stage.step.has_lanes else 1, reads_ahead)
 
     def expand(self, input_or_inputs: Any) -> Any:
-        job_state, shards = input_or_inputs
-        stage, serializer, lanes = self._stage, self._serializer, self._lanes
+        (job_state, shards), lanes = input_or_inputs, self._lanes
+        stage, serializer = lanes.stage, lanes.serializer
         first = shards | "First" >> beam.Filter(_is_first)
         places = AsList(shards | "Places" >> beam.Map(_place))
-        scouted = job_state | "Scout" >> beam.Map(_scout, AsList(first), places, stage, serializer)
-        so_far = AsSingleton(aside(job_state))
-        routed = shards | "Route" >> beam.ParDo(
-            _Route(stage, serializer, lanes), AsSingleton(scouted), so_far
-        )
-        lane = Lane(stage, serializer, lanes, self._reads_ahead)
-        best = routed | "Lanes" >> beam.ParDo(lane) | beam.CombineGlobally(_Best(serializer))
+        scouted = job_state | "Scout" >> beam.Map(_scout, AsList(first), places, lanes)
+        routed = shards | "Route" >> beam.ParDo(_Route(lanes), AsSingleton(scouted))
+        best = routed | "Lanes" >> beam.ParDo(Lane(lanes)) | beam.CombineGlobally(_Best(serializer))
         return job_state | "Decide" >> beam.Map(_decide, AsSingleton(best), stage, serializer)
 
 
@@ -69,82 +53,38 @@ def _place(shard: Placed) -> int:
     return shard[0]
 
 
-def _scout(
-    so_far: bytes,
-    first: list[Placed],
-    places: list[int],
-    stage: OrderedStage,
-    serializer: Serializer,
-) -> bytes:
-    """The state, the places in use and, if it can filter, a machine fed the first block."""
-    job_state, machine = serializer.unpack(so_far), None
-    if first and stage.is_due(job_state) and stage.step.can_filter(job_state.problem):
-        machine = stage.step.machine(job_state.problem)
-        reading = replace(stage, monitor=Monitor()).reading(
-            job_state, [serializer.unpack(first[0][1])]
-        )
-        try:
-            for scored in islice(reading.scored_blocks(), 1):
-                machine.feed(scored)
-        except InputError:
-            machine = None  # The lanes meet it again, and report it.
-    return serializer.send((job_state, sorted(set(places)), machine))
+def _scout(so_far: bytes, first: list[Placed], places: list[int], lanes: Lanes) -> bytes:
+    """The state, the scout and the places in use."""
+    job_state = lanes.serializer.unpack(so_far)
+    is_due = first and lanes.stage.is_due(job_state)
+    scout = lanes.scout(job_state, first[0][1]) if is_due else None
+    return lanes.serializer.send((job_state, scout, sorted(set(places))))
 
 
 class _Route(SideInputFn):
-    def __init__(self, stage: OrderedStage, serializer: Serializer, lanes: int) -> None:
-        super().__init__(serializer)
-        self._stage, self._lanes = stage, lanes
+    def __init__(self, lanes: Lanes) -> None:
+        super().__init__(lanes.serializer)
+        self._lanes = lanes
 
-    def process(  # pyright: ignore
-        self, element: Placed, scouted: bytes, so_far: bytes
-    ) -> Iterator[tuple[int, Placed]]:
-        (place, packet), (job_state, places, scout) = element, self.side(scouted)
-        if not self._stage.is_due(job_state):
+    def process(self, element: Placed, scouted: bytes) -> Iterator[tuple[int, Placed]]:  # pyright: ignore
+        (place, shard), (job_state, scout, places) = element, self.side(scouted)
+        if scout is None:
             return
-        with using(self._stage.monitor.threads):
-            thinned = self._survivors(job_state, scout, place, packet) if scout else None
-        if thinned:
-            packet = self.serializer.send(thinned, self._lanes)
-        for lane in range(self._lanes):
-            if place == 0:
-                yield lane, (_OPENING, self.serializer.pack((so_far, len(places))))
-            # A user's collection may leave places empty.
-            yield lane, (bisect_left(places, place), packet)
-
-    def _survivors(
-        self, job_state: JobState, scout: Machine, place: int, packet: bytes
-    ) -> TaskResult | None:
-        scout.resume(job_state.problem)
-        reading = self._stage.reading(job_state, [self.serializer.unpack(packet)])
-        scored_blocks: list[ScoredBlock] = []
-        size = 0
-        try:
-            for scored in reading.scored_blocks():
-                if place or scored_blocks:  # The scout's own block says nothing about itself.
-                    scored = scored.keeping(scout.survivors(scored))
-                scored_blocks.append(scored)
-                size += scored.block.nbytes + (0 if scored.costs is None else scored.costs.nbytes)
-                if size > _MOST_SURVIVOR_BYTES:
-                    return None
-        except InputError as error:
-            return TaskResult(error=str(error))
-        finally:
-            count("rows_read", reading.rows)
-        count("rows_dropped", reading.rows - sum(len(scored.block) for scored in scored_blocks))
-        return TaskResult(scored_blocks, reading.rows)
+        if place == 0:
+            yield from ((lane, (_OPENING, scouted)) for lane in range(self._lanes.count))
+        place = bisect_left(places, place)  # A user's collection may leave places empty.
+        if place >= scout.place:
+            for lane, packet in enumerate(self._lanes.route(job_state, scout, shard)):
+                yield lane, (place, packet)
 
 
-@dataclass
-class _Run:
-    """A lane's machine, which has had all shards before the one at `place`, of `shards`."""
+class _Going(NamedTuple):
+    """A lane's run, and what it needs of `opening`."""
 
-    so_far: bytes
+    opening: bytes
+    run: LaneRun
+    job_state: JobState
     shards: int
-    machine: Machine
-    place: int = 0
-    rows: int = 0
-    error: str | None = None
 
 
 class Lane(beam.DoFn):
@@ -157,14 +97,11 @@ class Lane(beam.DoFn):
     PLACE = ReadModifyWriteStateSpec("place", VarIntCoder())
     EARLY = BagStateSpec("early", TupleCoder([VarIntCoder(), BytesCoder()]))
 
-    def __init__(
-        self, stage: OrderedStage, serializer: Serializer, lanes: int, reads_ahead: bool
-    ) -> None:
+    def __init__(self, lanes: Lanes) -> None:
         super().__init__()
-        self._stage, self._serializer = stage, serializer
-        self._lanes, self._reads_ahead = lanes, reads_ahead
+        self._lanes, self._serializer = lanes, lanes.serializer
         # Spares rebuilding the oracle's states. A lane's machine at a place is always the same.
-        self._warm: dict[tuple[int, int], tuple[_Run, JobState]] = {}
+        self._warm: dict[tuple[int, int], _Going] = {}
 
     def process(  # pyright: ignore
         self,
@@ -180,69 +117,31 @@ class Lane(beam.DoFn):
         if arrived != awaited:
             return
         waiting = dict(early.read()) | {arrived: packet}
-        current, job_state = self._resume(lane, awaited, run, waiting)
-        with using(self._stage.monitor.threads):
-            while current.place in waiting:
-                self._feed(lane, current, job_state, waiting.pop(current.place))
+        going = self._resume(lane, awaited, run, waiting)
+        while going.run.place in waiting:
+            self._lanes.feed(going.run, going.job_state, lane, waiting.pop(going.run.place))
         early.clear()
         for held in waiting.items():
             early.add(held)
-        place.write(current.place)  # It stays after the end, to turn away late repeats.
-        if current.place < current.shards:
-            run.write(self._serializer.pack(current))
-            self._warm = {(lane, current.place): (current, job_state)}
+        place.write(going.run.place)  # It stays after the end, to turn away late repeats.
+        if going.run.place < going.shards:
+            run.write(self._serializer.pack((going.opening, going.run)))
+            self._warm = {(lane, going.run.place): going}
         else:
             run.clear()
-            yield self._serializer.send(_outcome(current))
+            yield self._serializer.send(self._lanes.outcome(going.run))
 
-    def _resume(
-        self, lane: int, place: int, run: Any, waiting: dict[int, bytes]
-    ) -> tuple[_Run, JobState]:
+    def _resume(self, lane: int, place: int, run: Any, waiting: dict[int, bytes]) -> _Going:
         if (lane, place) in self._warm:
             return self._warm.pop((lane, place))
-        if place == _OPENING:
-            so_far, shards = self._serializer.unpack(waiting.pop(_OPENING))
-            job_state = self._serializer.unpack(so_far)
-            machine = self._stage.step.machine(job_state.problem, lane, self._lanes)
-            return _Run(so_far, shards, machine), job_state
-        current = self._serializer.unpack(run.read())
-        job_state = self._serializer.unpack(current.so_far)
-        current.machine.resume(job_state.problem)
-        return current, job_state
-
-    def _feed(self, lane: int, run: _Run, job_state: JobState, packet: bytes) -> None:
-        run.place += 1
-        if run.error is not None:
-            return
-        delivery = self._serializer.unpack(packet)
-        try:
-            if isinstance(delivery, TaskResult):
-                run.error, run.rows = delivery.error, run.rows + delivery.rows
-                _feed_all(run.machine, delivery.value or ())
-                return
-            stage = replace(self._stage, monitor=Monitor()) if lane else self._stage
-            reading = stage.reading(job_state, [delivery])
-            scored_blocks = reading.scored_blocks()
-            _feed_all(
-                run.machine, read_ahead(scored_blocks) if self._reads_ahead else scored_blocks
-            )
-            run.rows += reading.rows
-            count("rows_read", reading.rows)
-        except InputError as error:
-            run.error = str(error)
-
-
-def _outcome(run: _Run) -> TaskResult:
-    try:
-        return TaskResult(None if run.error else run.machine.outcome(), run.rows, run.error)
-    except InputError as error:
-        return TaskResult(error=str(error))
-
-
-def _feed_all(machine: Machine, scored_blocks: Iterable[ScoredBlock]) -> None:
-    for scored in scored_blocks:
-        machine.feed(scored)
-        count("rows_routed", len(scored.block))
+        is_new = place == _OPENING
+        opening, own = (
+            (waiting.pop(_OPENING), None) if is_new else self._serializer.unpack(run.read())
+        )
+        job_state, scout, places = self._serializer.unpack(opening)
+        own = own or self._lanes.start(job_state, scout, lane)
+        own.machine.resume(job_state.problem)
+        return _Going(opening, own, job_state, len(places))
 
 
 @with_input_types(bytes)
@@ -264,11 +163,7 @@ class _Best(beam.CombineFn):
         packets = [packet for packet in accumulators if packet]
         if len(packets) < 2:
             return b"".join(packets)
-        results: list[TaskResult] = [self._serializer.unpack(packet) for packet in packets]
-        if errors := [result.error for result in results if result.error is not None]:
-            return self._serializer.pack(TaskResult(error=min(errors)))
-        best = Outcome.best(result.value for result in results)
-        return self._serializer.pack(TaskResult(best, results[0].rows))
+        return self._serializer.pack(Lanes.best([*map(self._serializer.unpack, packets)]))
 
     def extract_output(self, accumulator: bytes) -> bytes:  # pyright: ignore
         return accumulator

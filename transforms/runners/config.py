@@ -1,7 +1,9 @@
 """A Beam runner and its options, checked, and what they say about where the workers are."""
 
 import difflib
+import os
 import re
+import shutil
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,11 +17,13 @@ from apache_beam.runners.runner import PipelineRunner, create_runner
 
 from ...oracles.errors import InputError
 
-STATEFUL_RUNNERS = (
-    "DirectRunner, FlinkRunner, SparkRunner, PrismRunner, PortableRunner or DataflowRunner"
+_RUNNERS = (
+    "inprocess, DirectRunner, DaskRunner, FlinkRunner, SparkRunner, PrismRunner, PortableRunner "
+    "or DataflowRunner"
 )
 _DASK = "apache_beam.runners.dask.dask_runner.DaskRunner"  # Beam does not know its short name.
 _DOCKER, _LOOPBACK = "DOCKER", "LOOPBACK"
+_LOCAL_FLINK, _THIS_MACHINE = ("[local]", "[auto]"), r"(localhost|127\.[\d.]+|\[::1\]):\d+"
 _ENVIRONMENTS = (_DOCKER, "EXTERNAL", _LOOPBACK, "PROCESS")
 # With these Beam would run no job, or run it elsewhere, and no result would come back.
 _REFUSED = {
@@ -75,7 +79,7 @@ class RunnerConfig:
             return None
         on_this_machine = (
             self.is_a("PrismRunner")
-            or (self.is_a("FlinkRunner") and self.given["flink_master"] in ("[local]", "[auto]"))
+            or (self.is_a("FlinkRunner") and self.given["flink_master"] in _LOCAL_FLINK)
             or (self.is_a("SparkRunner") and re.match(r"local\b", self.given["spark_master_url"]))
         )
         return self.given["environment_type"] or (_LOOPBACK if on_this_machine else _DOCKER)
@@ -98,6 +102,30 @@ class RunnerConfig:
         images = "sdk_container_image", "environment_config", "environment_options"
         return self.in_containers and not any(self.given[each] for each in images)
 
+    def check_java(self) -> None:
+        is_jar = self.given["flink_submit_uber_jar"] or self.given["spark_submit_uber_jar"]
+        starts_server = self.is_a("FlinkRunner", "SparkRunner") and not self.given["job_endpoint"]
+        if (
+            starts_server
+            and not is_jar
+            and not (os.environ.get("JAVA_HOME") or shutil.which("java"))
+        ):
+            raise InputError(
+                f"{self.name} starts a job server here, which needs Java. Install it, or name a "
+                "running one with -- --job_endpoint HOST:PORT"
+            )
+
+    def check_staging(self) -> None:
+        """A job server that Beam starts keeps staged files on this machine (apache/beam#24367)."""
+        is_shared = self.given["artifacts_dir"] or self.given["flink_submit_uber_jar"]
+        is_far = self.is_a("FlinkRunner") and self.given["flink_master"] not in _LOCAL_FLINK
+        if is_far and not (is_shared or self.given["job_endpoint"]):
+            raise InputError(
+                "Flink's workers could not fetch ksieve from this machine. Give them an image that "
+                "has it, with -- --environment_config IMAGE; or a folder that they share with this "
+                "machine, with -- --artifacts_dir FOLDER"
+            )
+
     def pipeline(self, own_flags: Sequence[str] = (), streaming: bool = False) -> beam.Pipeline:
         """Our flags go before the user's, which therefore win."""
         runner = BundleBasedDirectRunner() if streaming and self.is_direct else self.runner
@@ -116,7 +144,13 @@ class RunnerConfig:
             raise InputError(f"only DataflowRunner has a --dry_run; {self.name} would run the job")
         if self.name == "PortableRunner" and not self.given["job_endpoint"]:
             raise InputError("PortableRunner needs a job server: -- --job_endpoint HOST:PORT")
-        kind = self.environment
+        kind, endpoint = self.environment, self.given["job_endpoint"]
+        is_far = endpoint and not re.fullmatch(_THIS_MACHINE, endpoint)
+        if is_far and kind == _LOOPBACK and not self.given["environment_type"]:
+            raise InputError(
+                f"Beam would look for the workers of {endpoint} on this machine, which it may not "
+                "reach. Say where they run, with -- --environment_type DOCKER, EXTERNAL or PROCESS"
+            )
         if kind and kind not in _ENVIRONMENTS and not kind.startswith("beam:env:"):
             allowed = ", ".join(_ENVIRONMENTS)
             raise InputError(f"--environment_type must be one of {allowed}, not {kind!r}")
@@ -139,8 +173,7 @@ def _runner(name: str) -> PipelineRunner:
             raise InputError(f"runner {name!r} cannot be loaded: {error}") from error
         runner = None
     if not isinstance(runner, PipelineRunner):
-        choices = f"inprocess, DaskRunner, {STATEFUL_RUNNERS}"
-        raise InputError(f"unknown runner {name!r}; choose from {choices}")
+        raise InputError(f"unknown runner {name!r}; choose from {_RUNNERS}")
     # Beam's DirectRunner would first try to download Prism; its bundle-based one is for Pub/Sub.
     is_direct = isinstance(runner, SwitchingDirectRunner) or type(runner) is BundleBasedDirectRunner
     return FnApiRunner() if is_direct else runner

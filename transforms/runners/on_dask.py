@@ -1,4 +1,4 @@
-"""Runs a job on Beam's DaskRunner, as one small Beam job for each scan and each level of merges.
+"""Runs a job on Beam's DaskRunner, as one small Beam job for each round of tasks.
 
 That runner has no state, runs only a pipeline's last sink, and may compute a side input's whole
 lineage again. So the launcher keeps the state, and tasks hand their results back by file.
@@ -13,28 +13,22 @@ from typing import Any
 
 import apache_beam as beam
 
-from ...engine.loop import run_steps
+from ...engine.loop import Mapper, run_steps
 from ...engine.monitor import Monitor
-from ...engine.stages import Job
+from ...engine.stages import Job, OrderedStage, TaskResult
 from ...engine.state import JobState
-from ...engine.steps import OrderedPass
+from ...engine.steps import Shard
 from ...formats.scratch import Scratch
-from ...oracles.errors import InputError
+from ..batch.lanes import CLUSTER_LANES, LaneRun, Lanes
 from ..batch.parallel import Placed
 from ..packets import Serializer
-from .config import STATEFUL_RUNNERS, RunnerConfig
+from .config import RunnerConfig
 from .reach import CheckedSerializer
 
 
 def run_on_dask(
     job: Job, monitor: Monitor, scratch: Scratch, config: RunnerConfig, workers: int
 ) -> JobState:
-    for step in job.steps:
-        if isinstance(step, OrderedPass):
-            raise InputError(
-                f"{getattr(step, 'name', step.label)} needs state, which DaskRunner lacks. For one "
-                f"pass there, use --algorithm auto:passes=1; or run it on {STATEFUL_RUNNERS}"
-            )
     flags = []
     if not config.given["npartitions"] and not config.given["partition_size"]:
         flags.append("--dask_partition_size=1")  # Beam would put 128 shards in one task.
@@ -42,7 +36,35 @@ def run_on_dask(
         if not config.is_remote:  # Beam would start a cluster for each of the small jobs.
             address = stack.enter_context(_local_cluster(workers)).scheduler_address
             flags.append(f"--dask_client_address={address}")
-        return run_steps(job, monitor, partial(_map, config, flags, scratch))
+        mapper = partial(_map, config, flags, scratch)
+        return run_steps(
+            job, monitor, mapper, partial(_in_rounds, mapper, CheckedSerializer(scratch))
+        )
+
+
+def _in_rounds(
+    mapper: Mapper,
+    serializer: Serializer,
+    stage: OrderedStage,
+    job_state: JobState,
+    shards: Sequence[Shard],
+) -> TaskResult:
+    """The scout, then the routing of all shards, and then each lane folds what it was sent."""
+    lanes = Lanes(stage, serializer, CLUSTER_LANES if stage.step.has_lanes else 1, True)
+    packets = list(map(serializer.pack, shards))
+    (scout,) = mapper(partial(lanes.scout, job_state), packets[:1])
+    later = packets[scout.place :]
+    routed = list(mapper(partial(lanes.route, job_state, scout), later)) if later else []
+    sent = [(lane, scout, [each[lane] for each in routed]) for lane in range(lanes.count)]
+    return lanes.best(list(mapper(partial(_fold, lanes, job_state), sent)))
+
+
+def _fold(lanes: Lanes, job_state: JobState, sent: tuple[int, LaneRun, list[bytes]]) -> TaskResult:
+    lane, scout, packets = sent
+    run = lanes.start(job_state, scout, lane)
+    for packet in packets:
+        lanes.feed(run, job_state, lane, packet)
+    return lanes.outcome(run)
 
 
 def _local_cluster(threads: int) -> Any:

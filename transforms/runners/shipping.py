@@ -5,11 +5,15 @@ It is made of the imported files, since an installed package has no project left
 
 import base64
 import hashlib
+import sys
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import import_module, metadata
 from pathlib import Path
+from types import ModuleType
 
+import cloudpickle
 import fsspec
 from packaging.requirements import Requirement
 
@@ -44,6 +48,44 @@ def build_wheel(folder: str, urls: Iterable[str] = ()) -> str:
         for name, data in files.items():
             wheel.writestr(name, data)
     return path
+
+
+@contextmanager
+def by_value(objective: object) -> Iterator[None]:
+    """Within it, packets carry the code of the user's own modules that `objective` leans on."""
+    known = cloudpickle.list_registry_pickle_by_value()
+    modules = [each for each in _own_modules(objective) if each.__name__ not in known]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _own_modules(objective: object) -> list[ModuleType]:
+    """Its module, and those that this one names, and so on; but none that is installed."""
+    found: dict[str, ModuleType] = {}
+    waiting = [objective, getattr(objective, "func", None)]
+    while waiting:
+        value = waiting.pop()
+        name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+        module = sys.modules.get(name) if isinstance(name, str) else None
+        if module and name not in found and _is_own(module):
+            found[name] = module
+            waiting += vars(module).values()
+    return [module for name, module in found.items() if name != "__main__"]
+
+
+def _is_own(module: ModuleType) -> bool:
+    path, top = getattr(module, "__file__", None) or "", module.__name__.partition(".")[0]
+    is_installed = "site-packages" in path or "dist-packages" in path
+    return (
+        path.endswith(".py")
+        and not is_installed
+        and top not in {"ksieve", *sys.stdlib_module_names}
+    )
 
 
 def _requirements(installed: metadata.Distribution, urls: Iterable[str]) -> list[str]:

@@ -19,17 +19,18 @@ from ...engine.monitor import Monitor
 from ...engine.stages import Job
 from ...engine.state import JobState
 from ...formats.scratch import Scratch
-from ...oracles.errors import InputError
+from ...oracles.errors import InputError, JobLost
 from ..batch.job import Parallelism, RunJob
+from ..batch.lanes import CLUSTER_LANES
 from .config import RunnerConfig, refuse_option
 from .on_dask import run_on_dask
 from .reach import CheckedSerializer, input_urls, plain_failures, refuse_private, unreachable
 from .shipping import build_wheel
+from .waiting import run_to_its_end
 
 logger = logging.getLogger("ksieve")
 
 _RESULT = "result"
-_CLUSTER_LANES = 8
 
 
 def _is_needless(record: logging.LogRecord) -> bool:
@@ -70,7 +71,7 @@ def _parallelism(config: RunnerConfig, workers: int) -> Parallelism:
     if config.is_direct:  # It runs all keys of a stateful stage in one thread.
         return Parallelism(1, reads_ahead=workers > 1)
     return Parallelism(
-        _CLUSTER_LANES, reads_ahead=True, deals=config.is_a("FlinkRunner", "SparkRunner")
+        CLUSTER_LANES, reads_ahead=True, deals=config.is_a("FlinkRunner", "SparkRunner")
     )
 
 
@@ -86,6 +87,7 @@ def _own_flags(
         urls = input_urls(job, scratch)
         refuse_private(urls, config)
         if config.lacks_ksieve:
+            config.check_staging()
             urls += [scratch.url, config.given["temp_location"] or ""]
             flags.append(f"--extra_package={build_wheel(staging, urls)}")
     return flags
@@ -97,25 +99,18 @@ def log_dry_run(result: Any) -> None:
 
 
 def _run(pipeline: beam.Pipeline, config: RunnerConfig) -> Any:
-    """Waits for the job, and cancels it if the wait is interrupted."""
+    config.check_java()
     if config.unknown:
         _ask_job_server_about_options(config)
-    result: Any = None
     try:
-        result = pipeline.run()
-        result.wait_until_finish()
-    except KeyboardInterrupt:
-        with suppress(Exception):
-            result.cancel()
-        raise
+        return run_to_its_end(pipeline, config)
     except grpc.FutureTimeoutError:
         where = config.given["job_endpoint"] or "this machine"
         raise ConnectionError(f"no job server answers at {where}") from None
     except Exception as error:
-        if config.is_direct or isinstance(error, InputError):
+        if config.is_direct or isinstance(error, InputError | JobLost):
             raise
         raise ChildProcessError(f"the job failed on {config.name}: {error}") from error
-    return result
 
 
 def _ask_job_server_about_options(config: RunnerConfig) -> None:

@@ -12,12 +12,16 @@ Fault = tuple[int | None, str]
 
 @dataclass(frozen=True)
 class Message:
-    """`published` is in microseconds since 1970. A redelivered message is equal to the first."""
+    """`published` is in microseconds since 1970. A redelivered message is equal to the first.
+
+    is_late: its reader knows that its window has closed, perhaps in an earlier run.
+    """
 
     data: bytes
     published: int
     id: str = ""
     attributes: Mapping[str, str] = field(default_factory=dict)
+    is_late: bool = False
 
 
 @dataclass(frozen=True, eq=False)

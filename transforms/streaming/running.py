@@ -48,7 +48,7 @@ def run_until_stopped(pipeline: beam.Pipeline, stop: Callable[[], None]) -> None
         failure = _wait(ended)
     except KeyboardInterrupt:
         stop()
-        logger.info("stopping after the open windows are reported; Ctrl-C again drops them")
+        logger.info("stopping after the open windows are reported; Ctrl-C again does not wait")
         failure = _wait(ended)
     if failure:
         # Beam wraps a step's error, and the command line tells these two by their types.

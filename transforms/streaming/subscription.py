@@ -6,12 +6,13 @@ the same place, which Beam keeps private: it is one reason why Beam's version is
 """
 
 import logging
+import math
 import os
 import queue
 import threading
 import time
-from contextlib import suppress
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 import grpc
@@ -30,6 +31,7 @@ from google.pubsub_v1.services.publisher.transports import PublisherGrpcTranspor
 from google.pubsub_v1.services.subscriber.transports import SubscriberGrpcTransport
 
 from ...oracles.errors import InputError
+from .intake import Intake, Journal
 from .messages import Message
 from .watermark import Watermark
 from .windows import STOP, Windowing
@@ -38,6 +40,7 @@ logger = logging.getLogger("ksieve")
 
 _MESSAGES_PER_PULL = 1000
 _PULL_SECONDS, _CALL_SECONDS, _RETRY_SECONDS, _POLL_SECONDS = 60.0, 10.0, 1.0, 0.2
+_LONGEST_LEASE_SECONDS = 600
 _REFUSALS = (exceptions.NotFound, exceptions.PermissionDenied, exceptions.InvalidArgument)
 
 
@@ -64,79 +67,151 @@ def _look_up(call: Any, kind: str, name: str) -> Any:
         raise OSError(f"cannot reach Pub/Sub: {error}") from None
 
 
-class Subscription:
-    """Pulls on a thread of its own, one batch ahead. `topic` is where results will go, if any."""
+class _Answer(NamedTuple):
+    """A pull's messages or error, and a time at which the connection then worked."""
 
-    def __init__(self, name: str, topic: str | None, windowing: Windowing) -> None:
+    received: Any
+    time: float
+
+
+class Subscription:
+    """Pulls on threads of its own, one batch ahead. `topic` is where results will go, if any.
+
+    A pull may wait long for messages, and one that hangs looks the same. So while it waits, others
+    that return at once show whether Pub/Sub is there.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        topic: str | None,
+        windowing: Windowing,
+        journal: Callable[[], Journal | None],
+    ) -> None:
         self._name, self._client = name, _connect(SubscriberClient, SubscriberGrpcTransport)
         found = _look_up(self._client.get_subscription, "subscription", name)
+        self._topic, self._publisher = (
+            topic,
+            topic and _connect(PublisherClient, PublisherGrpcTransport),
+        )
         if topic:
-            with _connect(PublisherClient, PublisherGrpcTransport) as publisher:
-                _look_up(publisher.get_topic, "topic", topic)
+            _look_up(self._publisher.get_topic, "topic", topic)  # pyright: ignore
             if found and found.topic == topic:
                 raise InputError(f"{name} would read the results that go to {topic}")
-        self._pulled: queue.Queue[Any] = queue.Queue()
-        self._puller: threading.Thread | None = None
-        self._watermark, self._is_cut_off = Watermark(windowing.deadline), False
+        self.journal = journal()
+        self.intake, self._watermark = (
+            Intake(windowing, self.journal),
+            Watermark(windowing.deadline),
+        )
+        self._lease = _lease_seconds(found)
+        # What an earlier run had pulled, or a failed call, comes again only when its lease ends.
+        self._is_cut_off, self._held_until = bool(self.journal and self.journal.was_used), 0.0
+        self._answers: queue.Queue[_Answer] = queue.Queue(1)
+        self._mark, self._heard, self._asked = 0, 0.0, math.inf
         self._failure: Exception | None = None
-        self.stopping = False
+        self._is_pulling = self._has_warned = self.stopping = False
 
     def __enter__(self) -> "Subscription":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._client.transport.close()
+        self.stop()
+        for client in filter(None, (self._client, self._publisher)):
+            client.transport.close()  # pyright: ignore
 
     def stop(self) -> None:
         self.stopping = True
 
+    def publish(self, data: bytes) -> None:
+        if self._publisher:
+            self._publisher.publish(request={"topic": self._topic, "messages": [{"data": data}]})  # pyright: ignore
+
     def take(self) -> tuple[list[Message], int]:
-        """The next messages, now acknowledged, and the watermark. Waits only a moment."""
+        """The next messages, now stored and acknowledged, and the watermark. It hardly waits."""
         if self._failure:  # The runner tries a failed step again.
             raise self._failure
-        if self._puller is None:
-            self._pull_ahead(0)
         try:
-            received = self._pulled.get(timeout=_POLL_SECONDS)
-        except queue.Empty:
-            received = []
-        else:
-            received = self._accept(received)
-        messages = [_message(each.message) for each in received]
-        if self._is_cut_off:
-            return messages, self._watermark.hold(time.time())
-        return messages, self._watermark.after([each.published for each in messages], time.time())
+            return self._take(), self._mark
+        except Exception as error:
+            self._failure = error
+            raise
 
-    def _accept(self, pulled: Any) -> list[Any]:
-        if isinstance(pulled, _REFUSALS):
-            self._failure = InputError(f"cannot read {self._name}: {pulled.message}")
-            raise self._failure
-        failed = isinstance(pulled, Exception)
-        if failed and not self._is_cut_off:
-            logger.warning("cannot read %s, and will keep trying: %s", self._name, pulled)
-        self._is_cut_off = failed
-        self._pull_ahead(_RETRY_SECONDS * failed)
-        if failed or not pulled:
+    def _take(self) -> list[Message]:
+        if not self.intake.is_settled(self._mark):
+            time.sleep(_POLL_SECONDS / 10)
             return []
-        request = {"subscription": self._name, "ack_ids": [each.ack_id for each in pulled]}
-        with suppress(exceptions.GoogleAPIError):  # They come again, which does no harm.
-            self._client.acknowledge(request=request, timeout=_CALL_SECONDS)
-        return pulled
-
-    def _pull_ahead(self, delay: float) -> None:
-        self._puller = threading.Timer(delay, self._pull)
-        self._puller.daemon = True
-        self._puller.start()
-
-    def _pull(self) -> None:
-        request = {"subscription": self._name, "max_messages": _MESSAGES_PER_PULL}
+        if not self._is_pulling:
+            if messages := self.intake.replayed():
+                self._watermark.hold([each.published for each in messages], self._heard)
+                return messages
+            self._is_pulling = True
+            for work in (self._pull_on, self._probe_on):
+                threading.Thread(target=work, daemon=True).start()
         try:
-            response = self._client.pull(request=request, timeout=_PULL_SECONDS, retry=None)
-            self._pulled.put(list(response.received_messages))
-        except exceptions.DeadlineExceeded:
-            self._pulled.put([])
+            received, heard = self._answers.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            return []
+        if isinstance(received, Exception):
+            self._failed(received)
+            return []
+        if self._is_cut_off:
+            self._is_cut_off, self._held_until = False, time.time() + self._lease
+        self._heard, self._has_warned = max(self._heard, heard), False
+        messages = self.intake.admit([_message(each.message) for each in received])
+        self._acknowledge([each.ack_id for each in received])
+        is_held = self._is_cut_off or self._heard < self._held_until
+        advance = self._watermark.hold if is_held else self._watermark.after
+        self._mark = advance([each.published for each in messages if not each.is_late], self._heard)
+        return messages
+
+    def _failed(self, error: Exception) -> None:
+        if isinstance(error, _REFUSALS):
+            raise InputError(f"cannot read {self._name}: {error.message}")
+        if not self._has_warned:
+            logger.warning("cannot reach %s, so windows stay open: %s", self._name, error)
+        self._is_cut_off = self._has_warned = True
+
+    def _acknowledge(self, ack_ids: list[str]) -> None:
+        request = {"subscription": self._name, "ack_ids": ack_ids}
+        try:
+            if ack_ids:
+                self._client.acknowledge(request=request, timeout=_CALL_SECONDS, retry=None)
+        except exceptions.GoogleAPIError:  # They come again, and are known by their ids.
+            self._is_cut_off = True
+
+    def _pull_on(self) -> None:
+        while not self.stopping:
+            self._asked = time.time()
+            answer, self._asked = self._pull(_PULL_SECONDS, False), math.inf
+            is_idle = time.time() - self._heard < 3 * _RETRY_SECONDS
+            if not (isinstance(answer.received, exceptions.DeadlineExceeded) and is_idle):
+                self._answers.put(answer)
+            if isinstance(answer.received, Exception) or not answer.received:
+                time.sleep(_POLL_SECONDS)
+
+    def _probe_on(self) -> None:
+        while not self.stopping:
+            time.sleep(_RETRY_SECONDS / 2)
+            if time.time() - self._asked > _RETRY_SECONDS / 2:
+                self._answers.put(self._pull(_CALL_SECONDS, True))
+
+    def _pull(self, seconds: float, at_once: bool) -> _Answer:
+        request = {"subscription": self._name, "max_messages": _MESSAGES_PER_PULL}
+        began, request["return_immediately"] = time.time(), at_once
+        try:
+            response = self._client.pull(request=request, timeout=seconds, retry=None)
         except Exception as error:  # For `take` to judge.
-            self._pulled.put(error)
+            return _Answer(error, began)
+        received = list(response.received_messages)
+        return _Answer(received, time.time() if received else began)
+
+
+def _lease_seconds(found: Any) -> float:
+    """How long a message that was pulled but not acknowledged stays away."""
+    if found is None:
+        return _LONGEST_LEASE_SECONDS
+    backoff = found.retry_policy.minimum_backoff if "retry_policy" in found else None
+    return (found.ack_deadline_seconds or 10) + (backoff.total_seconds() if backoff else 0)
 
 
 def _message(received: Any) -> Message:
@@ -169,6 +244,7 @@ class _Reader(_TransformEvaluator):
         transform: Any = self._applied_ptransform.transform
         bundle, subscription = context.create_bundle(output), transform.subscription
         if subscription.stopping:
+            subscription.intake.is_settled(0)
             # Its early timestamp holds back the timers, which would call the windows final.
             bundle.output(GlobalWindows.windowed_value(STOP, Timestamp(0)))
             return TransformResult(self, [bundle], [], None, {None: MAX_TIMESTAMP})

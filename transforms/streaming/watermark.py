@@ -11,7 +11,8 @@ class Watermark:
     """The oldest publish time read lately; in a quiet spell, the clock. It never goes back.
 
     A quiet spell may be only a pause in a backlog, so the clock takes it no further than the
-    `deadline` of the newest message's window. Times are in microseconds, but `now` is in seconds.
+    `deadline` of the newest message's window. Times are in microseconds, but `now` is in seconds:
+    the last time at which Pub/Sub is known to have answered.
     """
 
     def __init__(self, deadline: Callable[[int], int]) -> None:
@@ -19,16 +20,16 @@ class Watermark:
         self._recent: deque[tuple[float, int]] = deque()
         self._mark = self._furthest = 0
 
-    def hold(self, now: float) -> int:
-        """For while pulls fail, when silence means nothing."""
-        return self._advance(self._mark, now)
+    def hold(self, published: Sequence[int], now: float) -> int:
+        """For while messages may be held up elsewhere, when silence means nothing."""
+        return self._advance(published, self._mark, now)
 
     def after(self, published: Sequence[int], now: float) -> int:
+        return self._advance(published, min(published, default=None), now)
+
+    def _advance(self, published: Sequence[int], oldest: int | None, now: float) -> int:
         if published:
             self._furthest = max(self._furthest, self._deadline(max(published)))
-        return self._advance(min(published, default=None), now)
-
-    def _advance(self, oldest: int | None, now: float) -> int:
         if oldest is not None:
             self._recent.append((now, oldest))
         while self._recent and self._recent[0][0] < now - SETTLING_SECONDS:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...algorithms.auto.shortlist import Shortlist
-from ...engine.machines import ScoredBlock
+from ...engine.machines import RunCosts, ScoredBlock
 from ...engine.problem import Problem
 from ...engine.state import JobState
 from ...engine.steps import OrderedPass, ParallelPass
@@ -106,7 +106,7 @@ class WindowRun:
             order = np.argsort(block.positions[1:])
             block = block.take(order + 1)
             singles = np.concatenate([scored.singles for scored in scored_blocks])[order]
-            costs = None if scored_blocks[0].costs is None else block.costs
+            costs = RunCosts.of(block.costs) if scored_blocks[0].costs else None
             self._machine.feed(ScoredBlock(block, singles, len(block), costs))
         except Exception as error:  # A user's own objective may raise anything.
             self._machine = pickle.loads(before)

@@ -193,7 +193,10 @@ class _KeyState:
         arrival, ledger, early = pickle.loads(packet), self._ledger, self._windowing.early
         published = arrival.message.published
         start = self._windowing.start(published)
-        if start not in ledger.open and ledger.closed is not None and start <= ledger.closed:
+        has_closed = (
+            start not in ledger.open and ledger.closed is not None and start <= ledger.closed
+        )
+        if has_closed or arrival.message.is_late:
             if rows := arrival.rows - arrival.bad_rows:
                 ledger.late_rows += rows
                 count("late_rows", rows)

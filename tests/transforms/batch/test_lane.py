@@ -10,7 +10,8 @@ from ksieve.engine.loop import run_in_process
 from ksieve.engine.monitor import Monitor
 from ksieve.engine.stages import Job
 from ksieve.pipelines.launch import Launcher
-from ksieve.transforms.batch.ordered import _OPENING, Lane
+from ksieve.transforms.batch.lanes import Lanes
+from ksieve.transforms.batch.ordered import Lane, _Route, _scout
 from ksieve.transforms.packets import Serializer
 from runners import cases
 
@@ -30,14 +31,18 @@ def job(ksieve, tmp_path, monkeypatch):
     return jobs[0]
 
 
+def lanes_of(job):
+    return Lanes(job.stages(Monitor())[0], SERIALIZER, 1, False)
+
+
 def deliveries(job):
-    shards = enumerate(map(SERIALIZER.pack, job.shards))
-    opening = SERIALIZER.pack((SERIALIZER.pack(job.start), len(job.shards)))
-    return [(0, placed) for placed in [(_OPENING, opening), *shards]]
+    lanes, shards = lanes_of(job), list(enumerate(map(SERIALIZER.pack, job.shards)))
+    scouted = _scout(SERIALIZER.pack(job.start), shards[:1], range(len(shards)), lanes)
+    return [each for shard in shards for each in _Route(lanes).process(shard, scouted)]
 
 
 def new_lane(job):
-    return Lane(job.stages(Monitor())[0], SERIALIZER, 1, False)
+    return Lane(lanes_of(job))
 
 
 def summary(selection, queries, rows):

@@ -46,7 +46,7 @@ def test_lanes_and_tickets_change_nothing(select, name, monkeypatch):
 
 
 def test_a_shard_with_too_many_survivors_is_read_by_its_lane(counted, select, monkeypatch):
-    monkeypatch.setattr("ksieve.transforms.batch.ordered._MOST_SURVIVOR_BYTES", 500)
+    monkeypatch.setattr("ksieve.transforms.batch.lanes._MOST_SURVIVOR_BYTES", 0)
     result, counters = counted(COMMANDS["rstream"])
     assert counters["rows_read"] > cases.ROWS == counters["rows_dropped"] + counters["rows_routed"]
     assert result == select(COMMANDS["rstream"], "--runner", "inprocess")
@@ -59,7 +59,7 @@ def test_a_filtered_row_is_either_dropped_or_routed(counted):
 
 
 def test_an_unfiltered_pass_routes_every_row(counted):
-    _, counters = counted(COMMANDS["dstream"])
+    _, counters = counted(COMMANDS["rstream"].replace("rstream", "rstream:noise=0.1"))
     assert counters["rows_read"] == counters["rows_routed"] == cases.ROWS
 
 

@@ -26,5 +26,5 @@ def test_it_trails_the_clock_and_never_goes_back():
 def test_it_stands_still_while_pulls_fail_and_a_little_longer():
     mark = by_minutes()
     mark.after([1000 * SECOND], 1000)
-    assert mark.hold(2000) == mark.after([], 2001) == 995 * SECOND
+    assert mark.hold([], 2000) == mark.after([], 2001) == 995 * SECOND
     assert mark.after([], 2006) == 1021 * SECOND
