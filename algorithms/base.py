@@ -74,7 +74,7 @@ class InMemory(Algorithm):
         return None
 
     def guarantee_on(self, problem: Problem, block: Block) -> float | None:
-        is_distinct = block.ids is None or len(np.unique(block.keys)) == len(block)
+        is_distinct = block.ids is None or np.diff(np.sort(block.keys)).all()
         return (self.guarantee if is_distinct else self.guarantee_among_alternatives)(problem)
 
     def steps(self, problem: Problem) -> list[Step]:

@@ -28,6 +28,7 @@ JOBS = [
     ("entropy", table, {"site": "site", "time": "time", "measures": "cost:0.5"}),
     ("influence", graph, {"topics": 2, "model": "ic", "samples": 2000}),
     ("influence", graph, {"topics": 2, "model": "lt", "samples": 2000}),
+    ("influence", nx.gnm_random_graph(ROWS, 5 * ROWS, 0), {"probability": 0.3, "samples": 2000}),
     ("neighbors", graph, {}),
     ("revenue", graph, {}),
 ]

@@ -48,15 +48,19 @@ def run_steps(job: Job, monitor: Monitor, mapper: Mapper, streamer: Streamer) ->
 def _scan_and_merge(
     stage: ParallelStage, job_state: JobState, shards: Sequence[Shard], mapper: Mapper
 ) -> TaskResult:
-    results = []
-    for result in mapper(partial(stage.scan, job_state), shards):
-        if result.error is not None:
-            return result
-        results.append(result)
-    for _ in range(stage.merge_levels(len(results))):
-        groups = [results[start : start + FAN_IN] for start in range(0, len(results), FAN_IN)]
-        results = list(mapper(partial(stage.merge, job_state), groups))
+    results = _until_an_error(mapper(partial(stage.scan, job_state), shards))
+    for _ in range(stage.merge_levels(len(shards))):
+        held = list(results)
+        groups = [held[start : start + FAN_IN] for start in range(0, len(held), FAN_IN)]
+        results = mapper(partial(stage.merge, job_state), groups)
     return stage.merge(job_state, results)
+
+
+def _until_an_error(results: Iterable[TaskResult]) -> Iterator[TaskResult]:
+    for result in results:
+        yield result
+        if result.error is not None:
+            return
 
 
 def _stream(

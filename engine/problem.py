@@ -46,6 +46,7 @@ class Baseline:
 
     block: Block
     gain: float
+    type_ids: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from ..oracles.arrays import release_memory
 from ..oracles.blocks import Block
 from ..oracles.errors import InputError
 from ..oracles.threads import using
@@ -20,6 +21,7 @@ from .steps import OrderedPass, ParallelPass, PlannedPass, Shard, SoloStep, Step
 
 #: Summaries merge this many at a time, in at most `MERGE_LEVELS` levels before the last merge.
 FAN_IN, MERGE_LEVELS = 16, 2
+_MANY_ROWS = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,10 @@ class Stage:
         except InputError as error:
             return TaskResult(error=str(error))
 
+    def release_memory(self) -> None:
+        if self.rows >= _MANY_ROWS:
+            release_memory()
+
     def _next_state(self, job_state: JobState, work: Callable[[], JobState]) -> JobState:
         result = self.attempt(work)
         return result.value if result.error is None else replace(job_state, error=result.error)
@@ -94,7 +100,10 @@ class _PassStage(Stage):
         # A pass may choose to read nothing.
         if self.reads_input and (result.rows or job_state.elements is None):
             job_state = replace(job_state, elements=result.rows)
-        return self._next_state(job_state, partial(self.step.decide, job_state, result.value))
+        self.release_memory()
+        job_state = self._next_state(job_state, partial(self.step.decide, job_state, result.value))
+        self.release_memory()
+        return job_state
 
 
 @dataclass(frozen=True, eq=False)

@@ -116,6 +116,11 @@ class File:
         """Whether it is known, with no request, to be neither compressed nor an archive."""
         return self.start is not None and not _PACKED.match(self.start)
 
+    @property
+    def is_packed(self) -> bool:
+        with nullcontext() if self.start is not None else self.open() as stream:
+            return bool(_PACKED.match(stream.read(10) if stream else self.start or b""))
+
     def head(self, size: int) -> bytes:
         if self.start is not None and self.is_plain and size <= _START_BYTES:
             return self.start[:size]

@@ -1,7 +1,9 @@
-"""Sizes of batches, and the limits on input. docs/inputs.md states them."""
+"""Sizes of batches, and the limits on input. docs/limits.md states them."""
 
 BATCH_ROWS = 65_536
 BATCH_BYTES = 32 << 20
+#: Where many rows make up an element, the launcher holds no more than these.
+MOST_GATHERED_ROWS = 2**22
 
 MAX_LINE_BYTES = 64 << 20
 MAX_LINE_VALUES = 5_000_000  # Each takes up to 250 bytes while its line is parsed.

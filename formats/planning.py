@@ -4,6 +4,7 @@ import copy
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from .notes import note
 from .options import ReadOptions
 from .parts import Part, SeekablePart
 from .scratch import Scratch
+from .shared_parsing import is_worth_sharing, parsed_by_workers
 from .splits import Conversion, FileSplit, HeldSplit, Rows, Split, SpooledSplit
 from .values.compute import joined
+from .values.converter import Converter
 from .values.ids import Ids, suspicious_ids
 from .values.lists import Vectors
 
@@ -37,7 +40,7 @@ class Planner:
         watch_ids: bool,
     ) -> None:
         self._columns, self._log, self._hold = columns, log, hold
-        self._watch_ids = watch_ids
+        self._options, self._watch_ids = options, watch_ids
         self._converters = [column.converter(options) for column in columns]
         self._folder = f"rows/{uuid.uuid4().hex}"
         self._assumed: list | None = None
@@ -49,15 +52,17 @@ class Planner:
         for part, conversion in zip(parts, conversions, strict=True):
             if isinstance(part, SeekablePart):
                 self._learn(part, conversion)
-        while True:
-            self._assumed = None
-            splits: list[Split] = []
+        splits = None
+        if not self._hold and is_worth_sharing(parts):
+            splits = self._by_workers(parts, conversions[0])
+        while splits is None:
+            self._assumed, splits = None, []
             for part, conversion in zip(parts, conversions, strict=True):
                 first_row = splits[-1].first_row + splits[-1].rows if splits else 0
                 splits += self._split(part, conversion, first_row)
-            if self._is_on_course():
-                break
-            self._log.discard()
+            if not self._is_on_course():
+                splits = None
+                self._log.discard()
         self.widths = [getattr(converter, "length", 0) for converter in self._converters]
         for converter in self._converters:
             if converter.doubt:
@@ -65,6 +70,17 @@ class Planner:
             if converter.note:
                 note(converter.note)
         return splits
+
+    def _by_workers(self, parts: Sequence[Part], first: Conversion) -> list[Split] | None:
+        for raw in parts[0].batches(_in_file(first), self._allows_short_rows):
+            first.convert(raw)
+            break
+        spool = partial(_spool, self._columns, self._options, self._watch_ids)
+        return parsed_by_workers(parts, self._converters, self._log, spool)
+
+    @property
+    def _allows_short_rows(self) -> bool:
+        return any(column.nullable for column in self._columns)
 
     def _is_on_course(self) -> bool:
         return self._assumed in (None, self._converters)
@@ -93,9 +109,7 @@ class Planner:
                         break
 
     def _split(self, part: Part, conversion: Conversion, first_row: int) -> Iterator[Split]:
-        names = [
-            name for name in dict.fromkeys(conversion.names) if name not in conversion.partitions
-        ]
+        names = _in_file(conversion)
         if isinstance(part, SeekablePart):
             for piece in part.pieces(names):
                 yield FileSplit(first_row, piece.rows, piece, conversion)
@@ -108,8 +122,7 @@ class Planner:
     def _converted(
         self, part: Part, names: list[str], conversion: Conversion, first_row: int
     ) -> Iterator[tuple[Rows, np.ndarray]]:
-        allow_short_rows = any(column.nullable for column in self._columns)
-        for raw in part.batches(names, allow_short_rows):
+        for raw in part.batches(names, self._allows_short_rows):
             rows, bad = conversion.apply(raw, first_row)
             first_row += len(rows)
             if self._assumed is None:
@@ -136,6 +149,23 @@ class Planner:
         split = SpooledSplit(first_row, count, scratch, name, rows.label, rows.unit)
         split.write(rows)
         return split
+
+
+def _spool(
+    columns: Sequence[Column],
+    options: ReadOptions,
+    watch_ids: bool,
+    part: Part,
+    converters: list[Converter],
+    log: BadRowLog,
+) -> list[Split]:
+    planner = Planner(columns, options, log, False, watch_ids)
+    planner._converters = converters
+    return list(planner._split(part, planner._conversion(part), 0))
+
+
+def _in_file(conversion: Conversion) -> list[str]:
+    return [name for name in dict.fromkeys(conversion.names) if name not in conversion.partitions]
 
 
 def _lacks_length(converter: object) -> bool:

@@ -140,6 +140,9 @@ class Scratch:
             return Stored(self, "", cache, value)
         name = f"objects/{uuid.uuid4().hex}"
         self.save(name, value)
+        if cache:  # Workers in this process then need no second copy.
+            with _cache_lock:
+                _remember(self.path(name), value)
         return Stored(self, name, cache)
 
     def remove(self) -> None:
@@ -155,6 +158,12 @@ class Scratch:
 _CACHED_OBJECTS = 4
 _cache: dict[str, Any] = {}
 _cache_lock = threading.Lock()
+
+
+def _remember(path: str, value: object) -> None:
+    if len(_cache) >= _CACHED_OBJECTS:
+        del _cache[next(iter(_cache))]
+    _cache[path] = value
 
 
 @dataclass(frozen=True)
@@ -174,7 +183,5 @@ class Stored(Generic[T]):
         path = self.scratch.path(self.name)
         with _cache_lock:
             if path not in _cache:
-                if len(_cache) >= _CACHED_OBJECTS:
-                    del _cache[next(iter(_cache))]
-                _cache[path] = self.scratch.load(self.name)
+                _remember(path, self.scratch.load(self.name))
             return _cache[path]

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from ..oracles.arrays import chosen, strings, to_arrow, to_numpy
+from ..oracles.arrays import chosen, read_only, strings, to_arrow, to_numpy
 from ..oracles.errors import InputError
+from . import limits
 from .bad_rows import BadRowLog
 from .columns import Raw, convert_raw
 from .parts import Piece
@@ -142,6 +143,12 @@ class FileSplit(Split):
             yield numbers[good], chosen(values, good)
 
 
+def are_many(splits: Sequence[Split]) -> bool:
+    """Whether these are rows of files, and too many to hold."""
+    is_held = any(isinstance(split, HeldSplit) for split in splits)
+    return not is_held and sum(split.rows for split in splits) > limits.MOST_GATHERED_ROWS
+
+
 def divided(splits: Sequence[Split]) -> list[Split]:
     """Cuts those that would leave one task a large part of the work."""
     rows, size = sum(each.rows for each in splits), sum(each.size for each in splits)
@@ -179,6 +186,12 @@ class SpooledSplit(Split):
     name: str
     label: str
     unit: str
+    #: What came before the stretch of the file in which it was numbered.
+    rows_before: int = 0
+    lines_before: int = 0
+
+    def after(self, rows: int, lines: int) -> "SpooledSplit":
+        return replace(self, first_row=self.first_row + rows, rows_before=rows, lines_before=lines)
 
     def write(self, rows: Rows) -> None:
         arrays = [*rows.arrays, to_arrow(rows.numbers), to_arrow(rows.places)]
@@ -196,4 +209,5 @@ class SpooledSplit(Split):
             ) from None
         *arrays, numbers, places = pa.ipc.open_stream(data).read_next_batch().columns
         if len(numbers):
-            yield Rows(arrays, to_numpy(numbers), to_numpy(places), self.label, self.unit)
+            numbers = read_only(to_numpy(numbers) + self.rows_before)
+            yield Rows(arrays, numbers, to_numpy(places) + self.lines_before, self.label, self.unit)

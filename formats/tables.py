@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from ..oracles.arrays import strings
 from ..oracles.errors import InputError
+from . import limits
 from .bad_rows import BadRowLog
 from .columns import Column
 from .files import File, concurrently, find_files, is_paths
@@ -142,6 +143,13 @@ class Table:
         """
         splits = self._plan(tuple(columns), hold=True, watch_ids=watch_ids)
         return [rows for split in splits for rows in split.read()]
+
+    def gathering(self, columns: Sequence[Column], watch_ids: bool = True) -> list[Split]:
+        """For rows that are held unless they are many. Short text is not spooled."""
+        texts = [p.file.size for p in self.parts if p.file and not isinstance(p, SeekablePart)]
+        return divided(
+            self._plan(tuple(columns), sum(texts) < limits.MOST_GATHERED_ROWS, watch_ids)
+        )
 
     def _plan(self, columns: tuple[Column, ...], hold: bool, watch_ids: bool = True) -> list[Split]:
         reading = hashlib.sha256(ascii(columns).encode()).hexdigest()[:16]

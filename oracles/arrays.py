@@ -27,6 +27,19 @@ def to_numpy(numbers: pa.Array, fill: float = 0) -> np.ndarray:
     return np.frombuffer(data, dtype, len(numbers), numbers.offset * dtype.itemsize)
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """numba compiles read-only and writable arrays apart; this way it compiles once."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def release_memory() -> None:
+    """What is freed stays with its thread and its allocator, where others could not reuse it."""
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):  # The latter trims malloc.
+        pool.release_unused()
+
+
 def mask(flags: pa.Array) -> np.ndarray:
     """Booleans for NumPy; null is false."""
     if not len(flags):

@@ -10,7 +10,10 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,6 +38,19 @@ def inlined_kernel(function: F) -> F:
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be regrouped into SIMD lanes, the same way on every call."""
     return _compile(function, fastmath={"reassoc", "nnan", "nsz"})
+
+
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """In a kernel, asks for the memory at an address, and does not wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        flag, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [builder.inttoptr(arguments[0], pointer), flag(0), flag(2), flag(1)])
+
+    return types.void(types.intp), generate
 
 
 class _Announcer(event.Listener):

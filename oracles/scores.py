@@ -1,6 +1,7 @@
 """`--score`: any objective, plus a weight times the picks' own scores."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -112,11 +113,15 @@ class _ScoredTable(_Scored, TableOracle):
         self.sparse = plain.sparse
 
     def table(self, state: Any, block: Block) -> GainTable:
-        return with_bonuses(self._plain.table(state, block), self.bonuses(block), len(self.types))
+        return self._with_bonuses(self._plain.table(state, block), block)
 
     def lasting_table(self, state: Any, pool: Block) -> GainTable:
-        table = self._plain.lasting_table(state, pool)
-        return with_bonuses(table, self.bonuses(pool), len(self.types))
+        return self._with_bonuses(self._plain.lasting_table(state, pool), pool)
+
+    def _with_bonuses(self, table: GainTable, block: Block) -> GainTable:
+        if self.sparse:  # Optima are proven on such tables, so a bonus must not be rounded.
+            table = replace(table, values=table.values.astype(np.float64, copy=False))
+        return with_bonuses(table, self.bonuses(block), len(self.types))
 
     def raised(self, prices: Prices, table: GainTable, amounts: np.ndarray) -> Prices:
         return self._plain.raised(prices, table, amounts)

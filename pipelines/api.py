@@ -15,7 +15,8 @@ from ..oracles.errors import InputError, hidden
 from ..oracles.threads import using
 from .by_group import job_by_group
 from .goals.chosen import chosen_for
-from .goals.solving import solve
+from .goals.solving import fitted, solve
+from .goals.trials import checked
 from .hints import AnyObjective, Budget, Limits, Location, Quotas
 from .keywords import naming_keywords
 from .launch import launcher_for
@@ -197,12 +198,12 @@ def _select(
             return delivery.deliver(
                 lambda _: job_state.carried(ResultsByGroup), context, read, notes
             )
-        elements = chosen.prepare(data, context)
+        elements = fitted(chosen.prepare(data, context), context, method)
         if method.shuffle:
             elements = shuffled(elements, launcher.scratch, common.seed)
         job_state, score = solve(elements, context, method, launcher.run)
         report = partial(Reporter(chosen.title, method, elements.scorer), job_state, score=score)
-        return delivery.deliver(report, context, elements.read, notes)
+        return delivery.deliver(report, context, elements.what_was_read(), notes)
 
 
 @naming_keywords()
@@ -228,6 +229,7 @@ def _evaluate(
         table = read_picks(picks, reading, launcher.scratch)
         context = chosen.context_for(Context(common, reading, launcher.scratch, picks=table))
         elements = chosen.prepare(data, context)
-        job_state = launcher.run(evaluation_job(elements, context, label_of(picks, "the picks")))
+        job = evaluation_job(elements, context, label_of(picks, "the picks"))
+        job_state = checked(launcher.run(job))
         report = partial(Reporter(chosen.title, None, elements.scorer), job_state)
-        return delivery.deliver(report, context, elements.read, notes)
+        return delivery.deliver(report, context, elements.what_was_read(), notes)

@@ -28,7 +28,7 @@ from ..formats.columns import Column
 from ..formats.notes import taking_notes
 from ..formats.options import ReadOptions
 from ..formats.scratch import Scratch, Stored
-from ..formats.side.lookups import read_costs, read_item_weights, read_picks
+from ..formats.side.lookups import read_costs, read_item_weights, read_node_weights, read_picks
 from ..formats.side.named import read_attributes, read_quota
 from ..formats.splits import Rows
 from ..formats.tables import open_table
@@ -105,10 +105,9 @@ def _with_side_files_read(objective: Any, context: Context) -> tuple[Objective, 
         goal = replace(goal, quota=rules)
     if goal and goal.exclude is not None:
         goal = replace(goal, exclude=read_picks(goal.exclude, *source))
-    if getattr(objective, "item_weights", None) is not None:
-        objective = replace(
-            objective, item_weights=read_item_weights(objective.item_weights, *source)
-        )
+    for name, read in (("item_weights", read_item_weights), ("node_weights", read_node_weights)):
+        if (weights := getattr(objective, name, None)) is not None:
+            objective = replace(objective, **{name: read(weights, *source)})
     return objective, replace(context, common=common, goal=goal)
 
 

@@ -14,6 +14,8 @@ from ..oracles.errors import InputError
 
 #: Given as a list, or as text with commas; held as a tuple.
 Names = Sequence[str]
+#: The same, of numbers; one may stand alone.
+Numbers = float | Sequence[float]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,6 +101,10 @@ def _coerce(field: dataclasses.Field, value: Any) -> Any:
     kind = str if choices else Names if field.type == tuple[str, ...] else kind
     if Share in typing.get_args(field.type) and (share := as_share(value, name)):
         return share
+    if field.type == Numbers:
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            value = value.split(",") if isinstance(value, str) else [value]
+        return tuple(_number(each, float, name) for each in value)
     if kind == Names:
         if isinstance(value, str) or not isinstance(value, Iterable):
             value = [part.strip() for part in str(value).split(",")]

@@ -19,7 +19,7 @@ class ProgressDisplay(Monitor):
     def __init__(self, threads: KernelThreads | None = None) -> None:
         super().__init__(threads)
         self._lock, self._bar = threading.Lock(), None
-        self._step, self._pass, self._rows = -1, 0, 0
+        self._step, self._count, self._rows = -1, 0, 0
         self._began = time.monotonic()
         self._next_line = self._began + _QUIET_SECONDS
 
@@ -31,13 +31,13 @@ class ProgressDisplay(Monitor):
             now = time.monotonic()
             if number != self._step or 0 < total <= self._rows:
                 self.close()
-                self._step, self._pass, self._rows, self._began = number, self._pass + 1, 0, now
+                self._step, self._count, self._rows, self._began = number, self._count + 1, 0, now
             # A block is announced as its work begins, so those before it are what is done.
             done, self._rows = self._rows, self._rows + rows
             if now < self._next_line:
                 return
             total = max(total, self._rows)  # For some passes it is only an estimate.
-            title = f"pass {self._pass}, {label}"
+            title = f"step {self._count}, {label}"
             left = f", {(now - self._began) * (total - done) / done:.0f} s left" if done else ""
             if sys.stderr.isatty():
                 self._bar = self._bar or _new_bar(title, total)

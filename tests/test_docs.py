@@ -5,6 +5,7 @@ A `text` block that directly follows a sample is what that sample prints.
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -21,11 +22,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLE = re.compile(r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
 # Tuning sums in vector registers, so these lines can differ a little between processors.
 BOUNDS = re.compile(r"quer(y|ies)\.|is worth more than|of the best possible|of the way from")
-# The tests are already installed and running, so `make` neither installs nor starts them again.
-MAKE = f"""make() {{
-    [ "$1" = test ] && set -- -n test
-    command make -s VENV='{sys.prefix}' -o '{sys.prefix}/.core' -o '{sys.prefix}/.test' "$@"
-}}
+# ksieve is installed already, so `make` does not do that again.
+MAKE = f"""make() {{ command make -s VENV='{sys.prefix}' -o '{sys.prefix}/.core' "$@"; }}
 """
 
 
@@ -53,6 +51,20 @@ def test_the_samples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, ca
         printed = run_shell(code) if language == "sh" else capsys.readouterr().out
         lines = [line for line in shown.splitlines() if not BOUNDS.search(line)]
         assert [line for line in lines if line not in printed.splitlines()] == [], printed
+
+
+def test_the_reference_is_that_of_the_code():
+    script = runpy.run_path(str(ROOT / "docs/write_reference.py"))
+    page = script["PAGE"].read_text(encoding="utf-8")
+    assert page == script["reference"](), "run docs/write_reference.py"
+    assert "`--node-weights FILE`" in page and "### `SelectPerKey`" in page
+
+
+def test_the_pages_that_the_source_cites_exist():
+    sources = [path for name in ("formats", "pipelines") for path in (ROOT / name).rglob("*.py")]
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    cited = set(re.findall(r"docs/[\w-]+\.md", text))
+    assert cited and [name for name in cited if not (ROOT / name).exists()] == []
 
 
 def anchors_of(page):

@@ -52,5 +52,6 @@ def baseline(problem: Problem, drawn: Block) -> Baseline:
     rows, type_ids = random_rows(problem, drawn)
     block, oracle = drawn.take(rows), problem.oracle
     if isinstance(oracle, TableOracle) and len(rows):
-        return Baseline(block, oracle.joint_gain(problem.base, drawn, rows, type_ids))
-    return Baseline(block, math.fsum(oracle.gains_in_turn(problem.start(), block, type_ids)))
+        return Baseline(block, oracle.joint_gain(problem.base, drawn, rows, type_ids), type_ids)
+    gains = oracle.gains_in_turn(problem.start(), block, type_ids)
+    return Baseline(block, math.fsum(gains), type_ids)

@@ -17,7 +17,7 @@ from ...oracles.blocks import Block
 from ..greedy.classic import Picked
 
 _EFFORT = 1e9
-_FEWEST_STEPS, _MOST_STEPS = 40, 400
+_FEWEST_STEPS, _FEWEST_ON_A_POOL, _MOST_STEPS = 40, 16, 400
 # After this many steps without a lower bound, steps get shorter.
 _PATIENCE = 8
 
@@ -40,6 +40,7 @@ def tune(problem: Problem, pool: Block, picked: Picked, enough: float) -> tuple[
         pool,
         picked.value,
         lambda bound: oracle.round_bound(bound) <= enough,
+        fewest=_FEWEST_ON_A_POOL,
     )
     return relaxation.prices(), lowest
 
@@ -51,10 +52,11 @@ def descend(
     value: float,
     is_enough: Callable[[float], bool],
     effort: float = _EFFORT,
+    fewest: int = _FEWEST_STEPS,
 ) -> float:
     """Subgradient descent with Polyak's step, aimed at the value of the known selection."""
     lowest, length, stalled = math.inf, 1.0, 0
-    for _ in range(int(np.clip(effort / (relaxation.work + 1), _FEWEST_STEPS, _MOST_STEPS))):
+    for _ in range(int(np.clip(effort / (relaxation.work + 1), fewest, _MOST_STEPS))):
         constant, scores = relaxation.scores()
         total, pairs, shares = best_total(constraint, scores, pool)
         bound = constant + total

@@ -31,6 +31,8 @@ USUAL_TARGET = 0.99
 # A pass that moves the lead and the certified share by less than these is the last.
 _LEAST_RISE, _LEAST_PROGRESS, _LEAST_SURPRISE = 5e-4, 1e-3, 5e-3
 _LEADS = 10
+# Searching a pool of this size costs more than a pass, so it must promise this share of the gap.
+_DEAR_POOL_BYTES, _LEAST_OF_GAP = 32 << 20, 0.1
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,10 @@ class _Pass(ParallelPass[Shortlist]):
         tightened = certified > aim.ratio(search.best.value, before.bound) + _LEAST_PROGRESS
         # If the elements outside the pool hardly move the bound, better prices need no new pass.
         surprised = certified < aim.ratio(value, search.hoped_for) - _LEAST_SURPRISE
+        if pool.nbytes > _DEAR_POOL_BYTES and self.index:
+            return rose or aim.ratio(value, search.hoped_for) - certified > _LEAST_OF_GAP * (
+                1 - certified
+            )
         # The first prices are tuned on a pool that has not felt them, so they get a second try.
         return rose or (tightened and surprised) or self.index < 2
 
@@ -235,7 +241,8 @@ def _best_in_pool(problem: Problem, pool: Block, search: _Search) -> Picked:
     if not len(pool) or (best and len(pool) == len(search.pool)):
         return picked
     # Where greedy is dear and swaps are compiled, swaps alone take in the newcomers.
-    if not best or not isinstance(oracle, TableOracle) or oracle.sparse:
+    is_cheap = pool.nbytes <= _DEAR_POOL_BYTES or len(pool) > len(search.pool) + len(best) / 2
+    if not best or not isinstance(oracle, TableOracle) or (oracle.sparse and is_cheap):
         fresh = improve(problem, pool, greedy_or_single(problem, pool))
         if fresh.value > picked.value or not best:
             return fresh

@@ -104,6 +104,7 @@ class Shortlister:
             return
         block = Block.concat(block for block, _ in self._parts)
         scores = np.concatenate([scores for _, scores in self._parts])
+        self._parts.clear()
         kept, self._cutoffs = self._is_fallback(block), []
         if self._count <= FEWEST_ROWS:
             kept |= scores.max(1) > 0
@@ -178,10 +179,16 @@ class Shortlister:
     def _greedy(
         self, block: Block, type_ids: np.ndarray, rows: np.ndarray
     ) -> tuple[np.ndarray, float]:
-        types, some = self._problem.types, block.take(rows)
-        shares = np.where(
-            np.isin(np.arange(types), type_ids), self._problem.constraint.shares(some), np.inf
-        )
+        types, some = self._problem.types, block
+        is_open = np.isin(np.arange(types), type_ids)
+        if 2 * len(rows) < len(block):
+            some = block.take(rows)
+        else:  # Not worth a copy.
+            is_open, rows = (
+                is_open & np.isin(np.arange(len(block)), rows)[:, None],
+                np.arange(len(block)),
+            )
+        shares = np.where(is_open, self._problem.constraint.shares(some), np.inf)
         quotas = self._problem.constraint.quotas
         quotas = tuple(quota.limited_to(_GREEDY_BUDGETS * quota.most) for quota in quotas)
         wider = Constraint(types, _GREEDY_BUDGETS, costed=True, quotas=quotas)
@@ -195,4 +202,4 @@ class Shortlister:
 def _row_bytes(block: Block) -> np.ndarray:
     """For a payload of lists."""
     lengths = 4 + sum(np.diff(to_numpy(column.offsets)) for column in block.payload)  # pyright: ignore
-    return lengths * (block.nbytes / np.sum(lengths))
+    return np.multiply(lengths, block.nbytes / max(1, np.sum(lengths)))

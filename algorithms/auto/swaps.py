@@ -51,7 +51,7 @@ def settle(problem: Problem, pool: Block, picked: Picked) -> Picked:
 
 def _as_they_come(problem: Problem, pool: Block, pairs: np.ndarray) -> Picked:
     rows, type_ids = np.divmod(pairs, problem.types)
-    return Picked(pairs, replay(problem, pool.take(rows), type_ids).selection().gains)
+    return Picked(pairs, problem.oracle.gains_in_turn(problem.start(), pool.take(rows), type_ids))
 
 
 def _swap_by_rebuilding(problem: Problem, pool: Block, picked: Picked, effort: float) -> Picked:

@@ -8,8 +8,10 @@ from ...constraints.residual import Residual, Rules
 from ...oracles.jit import inlined_kernel, kernel
 from ...oracles.table import GainTable
 
-# A sweep that swaps no more than this share of the picks is the last.
-_MOST_SWEEPS, _SETTLED = 12, 0.04
+# A sweep is the last if it swaps no more than this share of the picks, or adds this of the value.
+_MOST_SWEEPS, _SETTLED, _LEAST_RISE = 12, 0.04, 1e-6
+# Work is counted in entries and links read: a fixed amount, and so much for each entry.
+_FREE_WORK, _WORK_AN_ENTRY = 4 * 10**7, 4
 # Of the picks that a newcomer does not overlap, this many of the weakest are tried.
 _WEAKEST = 64
 _NONE = -1
@@ -32,15 +34,16 @@ def swap_on_table(
     residual.take_all(pairs)
     linked = _enter(table.arrays, ranking, chains, 0, pairs)
     owners, spare = residual.owners, residual.spare
-    tolerance = 1e-9 * offers[:, 0].sum() / max(1, len(pairs))
+    value, work = offers[:, 0].sum(), _FREE_WORK + _WORK_AN_ENTRY * len(table.values)
+    tolerance = 1e-9 * value / max(1, len(pairs))
     holding = np.full(len(owners), _NONE, np.int64)
     holding[owners[pairs // residual.types]] = pairs
     sweeps = swapped = 0
-    while sweeps < _MOST_SWEEPS:
+    while sweeps < _MOST_SWEEPS and work > 0:
         sweeps += 1
         current = np.flatnonzero(picked)
         weakest = current[np.argsort(losses[current], kind="stable")]
-        swaps, spare, linked = _sweep(
+        swaps, spare, linked, work = _sweep(
             table.arrays,
             ranking,
             chains,
@@ -50,9 +53,10 @@ def swap_on_table(
             holding,
             spare,
             tolerance,
+            work,
         )
-        swapped += swaps
-        if swaps <= _SETTLED * len(pairs):
+        swapped, before, value = swapped + swaps, value, offers[:, 0].sum()
+        if swaps <= _SETTLED * len(pairs) or value - before <= _LEAST_RISE * before:
             break
     return (np.flatnonzero(picked) if swapped else pairs), sweeps * count
 
@@ -104,26 +108,30 @@ def _enter(table: Arrays, ranking: Arrays, chains: Arrays, linked: int, pairs: n
 
 
 @kernel
-def _leave(table: Arrays, ranking: Arrays, chains: Arrays, pair: Any) -> None:
-    """Drops a pick. Wherever it was among the best two, the column's picks are ranked afresh."""
+def _leave(table: Arrays, ranking: Arrays, chains: Arrays, pair: Any) -> Any:
+    """Drops a pick, and finds a new second wherever it was among the best two. Returns the work."""
     offsets, columns, values = table
     offers, makers, picked, losses = ranking
     newest, links, _ = chains
-    picked[pair] = False
+    picked[pair], work = False, offsets[pair + 1] - offsets[pair]
     for entry in range(offsets[pair], offsets[pair + 1]):
         column = np.int64(columns[entry])
         if makers[column, 0] == pair or makers[column, 1] == pair:
-            losses[makers[column, 0]] -= offers[column, 0] - offers[column, 1]
-            offers[column, 0] = offers[column, 1] = 0.0
-            makers[column, 0] = makers[column, 1] = _NONE
+            second, stays = offers[column, 1], int(makers[column, 0] == pair)
+            losses[makers[column, 0]] -= offers[column, 0] - second
+            offers[column, 0], makers[column, 0] = offers[column, stays], makers[column, stays]
+            offers[column, 1], makers[column, 1] = 0.0, _NONE
+            if makers[column, 0] != _NONE:
+                losses[makers[column, 0]] += offers[column, 0]
             link = newest[column]
-            while link:
+            while link and offers[column, 1] < second:  # No other offers more than the second did.
                 other = np.int64(links[link, 1])
-                if picked[other]:
+                if picked[other] and other != makers[column, 0]:
                     value = values[np.int64(offsets[other] + links[link, 2])]
                     _offer(offers, makers, losses, column, other, value)
-                link = links[link, 0]
+                link, work = links[link, 0], work + 1
     losses[pair] = 0.0
+    return work
 
 
 @inlined_kernel
@@ -181,15 +189,17 @@ def _sweep(
     holding: np.ndarray,
     spare: float,
     tolerance: float,
-) -> tuple[int, float, int]:
+    work: int,
+) -> tuple[int, float, int, int]:
     """Tries each pair in place of the picks that it overlaps, of none, and of the weakest."""
     (_, _, picked, losses), (costs, owners, types, _, _, _) = ranking, rules
     weakest, alike = weak_picks
     regained, rivals = np.zeros(len(costs)), np.empty(len(costs) + _WEAKEST + 2, np.int64)
     swaps = first_weak = 0
     for pair in range(len(costs)):
-        if picked[pair]:
+        if picked[pair] or work <= 0:
             continue
+        work -= table[0][pair + 1] - table[0][pair]
         gain, overlapped = _overlaps(table, ranking, pair, regained, rivals)
         rivals[overlapped], count = _NONE, overlapped + 1
         while first_weak < len(weakest) and not picked[weakest[first_weak]]:
@@ -214,8 +224,8 @@ def _sweep(
             continue
         if leaver != _NONE:
             spare -= _book(rules, holding, leaver, np.int64(-1))
-            _leave(table, ranking, chains, leaver)
+            work -= _leave(table, ranking, chains, leaver)
         spare -= _book(rules, holding, pair, np.int64(1))
         rivals[0] = pair
         linked, swaps = _enter(table, ranking, chains, linked, rivals[:1]), swaps + 1
-    return swaps, spare, linked
+    return swaps, spare, linked, work

@@ -56,7 +56,8 @@ def far_apart(points: Points, count: int) -> np.ndarray:
     lacking = ceilings.copy()
     while len(found) < count and lacking.max(initial=0) > 0:
         # A product with all rows pays only for many at once, so each round tries the farthest few.
-        some = np.argsort(-lacking, kind="stable")[:_TRIED]
+        some = np.flatnonzero(lacking >= np.sort(lacking)[-_TRIED:][0])
+        some = some[np.argsort(-lacking[some], kind="stable")[:_TRIED]]
         own, start = lacking[some], len(found)
         after = ceilings[some] - similarities(points.take(some), points.take(some)).T
         while len(found) < start + _FOUND_A_ROUND and own.max() > 0:

@@ -1,14 +1,16 @@
 """The benchmarks' inputs: public data as plain arrays, and seeded generated data."""
 
 import gzip
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 
 SET_COUNTS = (1_000, 1_000_000, 10_000_000)
-VECTOR_COUNTS = (100_000, 1_000_000, 5_000_000)
+VECTOR_COUNTS = (100_000, 1_000_000)
 _ROW_GROUP = 125_000
 
 
@@ -16,8 +18,14 @@ def prepare(data: Path, folder: Path) -> None:
     """Writes what is not there yet."""
     makers = {
         "dblp.npy": lambda path: np.save(path, _numbered_edges(data / "graphs/dblp.csv.gz")),
+        "facebook.npy": lambda path: np.save(
+            path, _numbered_edges(data / "graphs/facebook_combined.txt")
+        ),
         "letters.npy": lambda path: np.save(path, _letters(data)),
     } | {f"sets-{n}.parquet": lambda path, n=n: _write_sets(path, n) for n in SET_COUNTS}
+    makers["tied.parquet"] = lambda path: _write_sets(path, SET_COUNTS[-1], _heavy_tailed)
+    makers |= {"edges.parquet": _write_edges, "edges.csv": lambda path: _write_edges(path, True)}
+    makers["tied-common.parquet"] = _write_tied_sets_of_common_items
     makers |= {f"vectors-{n}.npy": lambda path, n=n: _write_vectors(path, n) for n in VECTOR_COUNTS}
     for name in ("fashion", "wordnet"):
         source = data / f"vectors/{name}.parquet"
@@ -65,12 +73,43 @@ def _write_vectors(path: Path, count: int) -> None:
     vectors.flush()
 
 
-def _write_sets(path: Path, count: int) -> None:
-    """Log-normal sizes with a mean of 20, over 5 million items of unequal popularity."""
+def _log_normal(random: np.random.Generator, count: int) -> np.ndarray:
+    """With a mean of 20."""
+    return random.lognormal(2.5, 1, count)
+
+
+def _heavy_tailed(random: np.random.Generator, count: int) -> np.ndarray:
+    """One in 1,500 has the largest size."""
+    return 4.5 * random.pareto(1.2, count)
+
+
+def _write_sets(path: Path, count: int, draw: Callable[..., np.ndarray] = _log_normal) -> None:
+    """Of up to 2,000 out of 5 million items, of unequal popularity."""
     random = np.random.default_rng(0)
     with pq.ParquetWriter(path, pa.schema([("items", pa.list_(pa.int32()))])) as writer:
         for start in range(0, count, _ROW_GROUP):
-            sizes = 1 + random.lognormal(2.5, 1, min(_ROW_GROUP, count - start)).astype(np.int32)
-            offsets = np.append(0, np.minimum(sizes, 2000).cumsum()).astype(np.int32)
+            sizes = np.minimum(1 + draw(random, min(_ROW_GROUP, count - start)), 2000)
+            offsets = np.append(0, sizes.astype(np.int32).cumsum()).astype(np.int32)
             items = (5e6 * random.random(offsets[-1]) ** 2).astype(np.int32)
             writer.write_table(pa.table({"items": pa.ListArray.from_arrays(offsets, items)}))
+
+
+def _write_tied_sets_of_common_items(path: Path) -> None:
+    """Sizes and items both follow Zipf's law, so the largest sets overlap heavily."""
+    random = np.random.default_rng(1)
+    with pq.ParquetWriter(path, pa.schema([("items", pa.list_(pa.int32()))])) as writer:
+        for _ in range(SET_COUNTS[-1] // _ROW_GROUP):
+            sizes = np.minimum(random.zipf(1.9, _ROW_GROUP), 2000)
+            offsets = np.append(0, sizes.cumsum()).astype(np.int32)
+            items = (1e6 ** random.random(offsets[-1])).astype(np.int32)
+            writer.write_table(pa.table({"items": pa.ListArray.from_arrays(offsets, items)}))
+
+
+def _write_edges(path: Path, as_text: bool = False) -> None:
+    """50 million, among 4 million nodes of unequal popularity."""
+    random = np.random.default_rng(0)
+    schema = pa.schema([("source", pa.int64()), ("target", pa.int64())])
+    with (pyarrow.csv.CSVWriter if as_text else pq.ParquetWriter)(path, schema) as writer:
+        for _ in range(50):
+            ends = (4e6 * random.random((2, 1_000_000)) ** 2).astype(np.int64)
+            writer.write_table(pa.table(list(ends), schema=schema))

@@ -1,37 +1,24 @@
 """One run of ksieve's Python call, or of a baseline: `ours.py NAME FOLDER [MORE]`.
 
-It prints the picks and the seconds of the call. An earlier call loads the kernels.
+It prints the picks and the seconds of two calls. The first loads the kernels from disk.
 """
 
 import json
 import sys
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.perf_counter()
-    result = call()
-    return time.perf_counter() - began, result
+from measure import SEED, timed
 
 
 def _select(objective: str, data: Any, **options: Any) -> dict[str, Any]:
     from ksieve.pipelines import select
 
-    # The smaller inputs run whole, so that every kernel which the call needs is loaded.
-    if objective == "facility" and (isinstance(data, Path) or len(data) > 20_000):
-        some = np.array((np.load(data, "r") if isinstance(data, Path) else data)[:12_000])
-        select(objective, some, budget=3000)
-    else:
-        select(objective, data, **options)
-    seconds, result = _timed(lambda: select(objective, data, **options))
+    seconds, result = timed(lambda: select(objective, data, seed=SEED, **options))
     figures = ("value", "value_interval", "random_value", "certified_ratio")
     picks = [pick.id for pick in result.picks]
-    return {"call": seconds, "picks": picks} | {name: getattr(result, name) for name in figures}
+    return seconds | {"picks": picks} | {name: getattr(result, name) for name in figures}
 
 
 def neighbors(folder: Path) -> dict[str, Any]:
@@ -53,10 +40,10 @@ def letters(folder: Path) -> dict[str, Any]:
     return _select("facility", np.load(folder / "letters.npy"), budget=100)
 
 
-def influence(folder: Path, samples: str | None = None) -> dict[str, Any]:
-    return _select(
-        "influence", np.load(folder / "dblp.npy"), undirected=True, budget=50, samples=samples
-    )
+def influence(folder: Path, name: str, *options: str) -> dict[str, Any]:
+    given: Any = dict(each.split("=") for each in options)
+    edges = np.load(folder / f"{name}.npy")
+    return _select("influence", edges, undirected=True, budget=50, **given)
 
 
 def embeddings(folder: Path, name: str, budget: str) -> dict[str, Any]:
@@ -71,15 +58,11 @@ def pixels(folder: Path, budget: str) -> dict[str, Any]:
     return _select("logdet", np.load(folder / "pixels-train.npy"), snapshots=True, budget=budget)
 
 
-def vectors(folder: Path, rows: str, budget: str) -> dict[str, Any]:
-    return _select("facility", folder / f"vectors-{rows}.npy", budget=budget)
-
-
-def decode(folder: Path) -> dict[str, Any]:
+def decode(folder: Path, name: str) -> dict[str, Any]:
     import pyarrow.parquet as pq
 
-    batches = pq.ParquetFile(folder / "sets-10000000.parquet").iter_batches(use_threads=False)
-    return {"call": _timed(lambda: sum(map(len, batches)))[0]}
+    file = pq.ParquetFile(folder / name)
+    return timed(lambda: sum(map(len, file.iter_batches(use_threads=False))))[0]
 
 
 if __name__ == "__main__":

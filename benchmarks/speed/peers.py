@@ -1,17 +1,17 @@
 """One run of a peer, in the peers' own environment: `peers.py NAME FOLDER [MORE]`.
 
-It prints the picks and the seconds of the call. Putting the data into the form that the peer
+It prints the picks and the seconds of two calls. Putting the data into the form that the peer
 takes is not timed; building its objective from that form is.
 """
 
 import heapq
 import json
 import sys
-import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
+from measure import SEED, timed
 
 Call = Callable[[], Iterable[int]]
 
@@ -36,7 +36,7 @@ def submodlib(folder: Path) -> Call:
     return call
 
 
-def apricot(folder: Path) -> Call:
+def apricot(folder: Path, rows: str) -> Call:
     from apricot import FacilityLocationSelection
 
     def call(vectors: np.ndarray, budget: int) -> list[int]:
@@ -45,8 +45,7 @@ def apricot(folder: Path) -> Call:
         np.maximum(similarities, 0, out=similarities)
         return FacilityLocationSelection(budget, "precomputed").fit(similarities).ranking
 
-    letters = np.load(folder / "letters.npy")
-    call(letters[:200], 5)
+    letters = np.load(folder / "letters.npy")[: int(rows)]
     return lambda: call(letters, 100)
 
 
@@ -69,7 +68,6 @@ def faiss(folder: Path, name: str, budget: str) -> Call:
         return greedy(neighbours, similarities, budget)
 
     vectors = np.load(folder / f"{name}.npy")
-    call(vectors[:12_000], 1000)
     return lambda: call(vectors, int(budget))
 
 
@@ -107,11 +105,10 @@ def pysensors(folder: Path, budget: str) -> Call:
     from pysensors import SSPOR, basis
 
     def call() -> list[int]:
-        model = SSPOR(basis.SVD(int(budget), random_state=0), n_sensors=int(budget))
+        model = SSPOR(basis.SVD(int(budget), random_state=SEED), n_sensors=int(budget))
         return model.fit(images, quiet=True).get_selected_sensors()
 
     images = np.load(folder / "pixels-train.npy")
-    call()
     return call
 
 
@@ -127,18 +124,17 @@ def imm(folder: Path) -> Call:
     from pynetim import IMMAlgorithm
 
     graph = _cascade_graph(folder)
-    return lambda: IMMAlgorithm(graph, "IC", epsilon=0.1, random_seed=0).run(50)
+    return lambda: IMMAlgorithm(graph, "IC", epsilon=0.1, random_seed=SEED).run(50)
 
 
 def opim(folder: Path) -> Call:
     from pynetim import OPIMCAlgorithm
 
     graph = _cascade_graph(folder)
-    return lambda: OPIMCAlgorithm(graph, "IC", random_seed=0).run(50, 0.1)
+    return lambda: OPIMCAlgorithm(graph, "IC", random_seed=SEED).run(50, 0.1)
 
 
 if __name__ == "__main__":
     prepared = globals()[sys.argv[1]](Path(sys.argv[2]), *sys.argv[3:])
-    began = time.perf_counter()
-    picks = [int(pick) for pick in prepared()]
-    print(json.dumps({"call": time.perf_counter() - began, "picks": picks}))
+    seconds, picks = timed(lambda: [int(pick) for pick in prepared()])
+    print(json.dumps(seconds | {"picks": picks}))

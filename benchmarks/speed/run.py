@@ -1,13 +1,13 @@
-"""Measures ksieve beside its peers, and prints the table of docs/performance.md."""
+"""Measures ksieve beside its peers, and prints the tables of docs/performance.md."""
 
 import argparse
-import json
 import os
 import platform
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,13 +20,16 @@ from measure import once, side_by_side
 HERE = Path(__file__).resolve().parent
 KSIEVE = Path(sys.executable).with_name("ksieve")
 
-#: What is measured, ours, the other's, the outcome, its goal, and whether that is met.
-Row = tuple[str, str, str, str, str, bool]
+Row = tuple[str, ...]
+_CALLS = "Work", "Tool", "First call", "Later call", "Peak memory", "Value", "Certified"
+_COMMANDS = "Input", "Command", "Time", "Peak memory", "Value", "Certified"
+_ONE = " (one run)"
 
 
 class Bench:
     def __init__(self, data: Path, folder: Path, runs: int) -> None:
         self.data, self.folder, self.runs = data, folder, runs
+        self._compiled: set[str] = set()
         self.peer_python = folder / "peers/bin/python"
 
     def prepare(self) -> None:
@@ -45,212 +48,189 @@ class Bench:
     def sets(self, rows: int, options: str) -> list[Any]:
         return command("coverage", self.folder / f"sets-{rows}.parquet", options)
 
-    def measure(self, *commands: list[Any]) -> list[dict[str, Any]]:
-        return side_by_side(self.runs, *commands)
+    def compare(
+        self, work: str, score: Callable[[list[int]], float], runs: int = 0, **tools: list[Any]
+    ) -> Iterator[Row]:
+        """Every tool's picks get the same scorer. Ours has compiled its kernels beforehand."""
+        if work.split()[0] not in self._compiled:
+            self._compiled.add(work.split()[0])
+            once(next(iter(tools.values())))
+        for tool, ran in zip(tools, side_by_side(runs or self.runs, *tools.values()), strict=True):
+            values = [score(each["picks"]) for each in ran["runs"]]
+            if getattr(score, "func", None) is scores.facility:
+                _check_reported(ran["runs"], values)
+            later = _seconds(ran["call"]) if ran["call"] != ran["first"] else ""
+            figures = _seconds(ran["first"]), later, _megabytes(ran), _number(np.mean(values))
+            yield work, tool.replace("_", " "), *figures, _certified(ran)
+            work = ""
 
-    def warm(self, *commands: list[Any]) -> None:
-        """Compiles the kernels and fills the disk cache."""
-        side_by_side(1, *commands)
+    def commands(self, work: str, runs: int = 0, **commands: list[Any]) -> Iterator[Row]:
+        results = side_by_side(runs or self.runs, *commands.values())
+        for name, ran in zip(commands, results, strict=True):
+            seconds, value = ran.get("call", ran["whole"]), _number(ran.get("value"))
+            yield work, name, _seconds(seconds), _megabytes(ran), value, _certified(ran)
+            work = ""
 
 
 def command(objective: str, path: Path, options: str) -> list[Any]:
     return [KSIEVE, "select", objective, path, "--json", *options.split()]
 
 
-def ratio(what: str, ours: float, other: float, unit: str, goal: str, limit: float) -> Row:
-    """`goal` is "faster" for other / ours ≥ limit, or "least" or "most" for ours / other."""
-    share = other / ours if goal == "faster" else ours / other
-    outcome = f"{share:.1f}× faster" if goal == "faster" else f"{share:.4g}×"
-    met = share <= limit if goal == "most" else share >= limit
-    wanted = f"{'≤' if goal == 'most' else '≥'} {limit:g}×"
-    return what, amount(ours, unit), amount(other, unit), outcome, wanted, met
+def _check_reported(runs: list[dict[str, Any]], recounts: list[float]) -> None:
+    for ran, true in zip(runs, recounts, strict=True):
+        low, high = ran.get("value_interval") or (ran.get("value", true),) * 2
+        if not low - 0.0002 <= true <= high + 0.0002:
+            raise AssertionError(f"reported {ran['value']}, but worth {true}")
 
 
-def under(what: str, ours: float, unit: str, limit: float) -> Row:
-    return what, amount(ours, unit), "", "", f"≤ {amount(limit, unit)}", ours <= limit
+def _seconds(seconds: float) -> str:
+    return f"{seconds:.3g} s"
 
 
-def over(what: str, ours: float, other: float | None, limit: float) -> Row:
-    shown = "" if other is None else f"{other:.4f}"
-    return what, f"{ours:.4f}", shown, "", f"≥ {limit:g}", ours >= limit
+def _megabytes(ran: dict[str, Any]) -> str:
+    return f"{ran['memory']:,.0f} MB"
 
 
-def amount(number: float, unit: str) -> str:
-    digits = f"{number:,.0f}" if number >= 100 else f"{number:.{3 if unit else 5}g}"
-    return f"{digits} {unit}".strip()
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:,.0f}" if value >= 100 else f"{value:.4f}"
+
+
+def _certified(ran: dict[str, Any]) -> str:
+    return f"{int(1000 * ran['certified_ratio']) / 10}%" if "certified_ratio" in ran else ""
 
 
 def neighbors(bench: Bench) -> Iterator[Row]:
-    """DBLP `neighbors`, budget 1,000, against submodlib's lazy greedy"""
-    whole = command("neighbors", bench.data / "graphs/dblp.csv.gz", "--undirected --budget 1000")
-    calls = bench.ours("neighbor_sets"), bench.ours("neighbors")
-    bench.warm(*calls, whole)
-    on_sets, ours, peer, cli = bench.measure(*calls, bench.peer("submodlib"), whole)
-    edges = np.load(bench.folder / "dblp.npy")
-    *own, other = (scores.neighbors(edges, each["picks"]) for each in (on_sets, ours, peer))
-    yield ratio("call, both given the sets", on_sets["call"], peer["call"], "s", "faster", 5)
-    yield ratio("call, ours given only the edges", ours["call"], peer["call"], "s", "faster", 5)
-    yield ratio("value, the lower of the two", min(own), other, "", "least", 1)
-    yield ratio("whole command, whole process", cli["whole"], peer["whole"], "s", "faster", 1)
-    yield ratio("their peak memory", cli["memory"], peer["memory"], "MB", "most", 1)
+    return bench.compare(
+        "DBLP `neighbors`, 1,000",
+        partial(scores.neighbors, np.load(bench.folder / "dblp.npy")),
+        ksieve=bench.ours("neighbors"),
+        ksieve_on_sets=bench.ours("neighbor_sets"),
+        submodlib=bench.peer("submodlib"),
+    )
+
+
+def influence(bench: Bench) -> Iterator[Row]:
+    spread = partial(scores.spread, np.load(bench.folder / "dblp.npy"))
+    ours, few = bench.ours("influence", "dblp"), bench.ours("influence", "dblp", "samples=100000")
+    tools = {"ksieve": ours, "ksieve, 100,000 samples": few, "OPIM-C": bench.peer("opim")}
+    yield from bench.compare("DBLP `influence`, weighted cascade, 50", spread, **tools)
+    slow = once(bench.peer("imm"))
+    figures = _seconds(slow["first"]), "", _megabytes(slow), _number(spread(slow["picks"]))
+    yield "", "IMM, one run", *figures, ""
+    for title in ("DBLP", "Facebook"):
+        edges = np.load(bench.folder / f"{title.lower()}.npy")
+        yield from bench.compare(
+            f"{title} `influence`, 0.1 on every edge, 50",
+            partial(scores.spread, edges, probability=0.1),
+            ksieve=bench.ours("influence", title.lower(), "probability=0.1"),
+        )
 
 
 def letters(bench: Bench) -> Iterator[Row]:
-    """Letters `facility`, budget 100, against apricot"""
-    bench.warm(bench.ours("letters"))
-    ours, peer = bench.measure(bench.ours("letters"), bench.peer("apricot"))
-    vectors = np.load(bench.folder / "letters.npy")
-    values = [scores.facility(vectors, each["picks"]) for each in (ours, peer)]
-    yield ratio("call", ours["call"], peer["call"], "s", "faster", 10)
-    yield ratio("peak memory", ours["memory"], peer["memory"], "MB", "most", 0.1)
-    yield ratio("value", *values, "", "least", 0.995)
+    score = partial(scores.facility, np.load(bench.folder / "letters.npy"))
+    ours, peer = bench.ours("letters"), bench.peer("apricot", 20_000)
+    yield from bench.compare("Letters `facility`, 100", score, ksieve=ours, apricot=peer)
+    tiny = once(bench.peer("apricot", 200))
+    yield "", "apricot on 200 rows", _seconds(tiny["first"]), _seconds(tiny["call"]), "", "", ""
 
 
-def imm(bench: Bench) -> Iterator[Row]:
-    """DBLP `influence`, `ic`, budget 50, against pynetim's IMM at ε = 0.1"""
-    bench.warm(bench.ours("influence"))
-    ours, peer = bench.measure(bench.ours("influence"), bench.peer("imm"))
-    edges = np.load(bench.folder / "dblp.npy")
-    spreads = [scores.spread(edges, each["picks"]) for each in (ours, peer)]
-    yield ratio("call", ours["call"], peer["call"], "s", "faster", 15)
-    yield ratio("spread", *spreads, "", "least", 0.99)
-    yield ratio("peak memory", ours["memory"], peer["memory"], "MB", "most", 1)
-
-
-def opim(bench: Bench) -> Iterator[Row]:
-    """The same, with `--samples` set to match the time of pynetim's OPIM-C at ε = 0.1"""
-    seconds, samples = once(bench.peer("opim"))["call"], 1_600_000
-    while samples > 1000 and once(bench.ours("influence", samples))["call"] > 0.85 * seconds:
-        samples //= 2
-    ours, peer = bench.measure(bench.ours("influence", samples), bench.peer("opim"))
-    edges = np.load(bench.folder / "dblp.npy")
-    spreads = [scores.spread(edges, each["picks"]) for each in (ours, peer)]
-    yield ratio(f"call, {samples:,} samples", ours["call"], peer["call"], "s", "faster", 1)
-    yield ratio("spread", *spreads, "", "least", 1)
-
-
-def facebook(bench: Bench) -> Iterator[Row]:
-    """Facebook `influence`, `lt`, 3 topics, budget 50, `dstream:noise=0.5`"""
-    options = "--undirected --model lt --topics 3 --budget 50 --algorithm dstream:noise=0.5"
-    whole = command("influence", bench.data / "graphs/facebook_combined.txt", options)
-    bench.warm(whole)
-    yield under("whole command", bench.measure(whole)[0]["whole"], "s", 10)
-
-
-def sets(bench: Bench) -> Iterator[Row]:
-    """10 million sets in Parquet, budget 1,000, DirectRunner; times are less start-up"""
-    for algorithm, most in (("quickstream", 3), ("auto", 8), ("dstream", 10)):
-        options = f"--budget 1000 --algorithm {algorithm}"
-        commands = [bench.sets(rows, options) for rows in inputs.SET_COUNTS]
-        bench.warm(*commands[:2])
-        alone = [bench.sets(inputs.SET_COUNTS[-1], f"{options} --workers 1")] * (
-            algorithm == "auto"
+def _embeddings(bench: Bench, name: str, budgets: list[int], runs: int) -> Iterator[Row]:
+    score = partial(scores.facility, np.load(bench.folder / f"{name.lower()}.npy"))
+    for budget in budgets:
+        tools = {"ksieve": bench.ours("embeddings", name.lower(), budget)}
+        if budget >= 1000:  # Its lists suit no fewer.
+            tools["FAISS"] = bench.peer("faiss", name.lower(), budget)
+        yield from bench.compare(
+            f"{name} `facility`, {budget:,}" + _ONE * (runs == 1), score, runs, **tools
         )
-        decode, start, small, large, *one = bench.measure(bench.ours("decode"), *commands, *alone)
-        seconds, name = large["whole"] - start["whole"], f"`{algorithm}`"
-        what = f"{name}, against decoding on one thread"
-        yield ratio(what, seconds, decode["call"], "s", "most", most)
-        what = f"{name}, against 1 million sets"
-        yield ratio(what, seconds, small["whole"] - start["whole"], "s", "most", 11)
-        yield under(f"{name}, peak memory", large["memory"], "MB", 1000)
-        what = f"{name}, peak memory against 1 million sets"
-        yield ratio(what, large["memory"], small["memory"], "MB", "most", 1.5)
-        for each in one:
-            what = f"{name}, two workers against one"
-            yield ratio(what, seconds, each["whole"] - start["whole"], "s", "faster", 1.6)
-            yield ratio(f"{what}, with start-up", large["whole"], each["whole"], "s", "faster", 1.6)
-
-
-def _embeddings(bench: Bench, name: str, goals: dict[int, tuple[float, float]]) -> Iterator[Row]:
-    """`goals` has, for each budget, the least value and the least certified ratio."""
-    rows = np.load(bench.folder / f"{name}.npy")
-    for budget, (value, certified) in goals.items():
-        calls = bench.ours("embeddings", name, budget), bench.peer("faiss", name, budget)
-        ours, *peers = bench.measure(*calls[: 1 + (budget >= 1000)])  # Its lists suit no fewer.
-        true = scores.facility(rows, ours["picks"])
-        other = scores.facility(rows, peers[0]["picks"]) if peers else None
-        low, high = ours["value_interval"] or (ours["value"],) * 2
-        if abs(ours["value"] - true) > 0.0002 and not low <= true <= high:
-            raise AssertionError(f"{name}, {budget}: reported {ours['value']}, but worth {true}")
-        yield over(f"{budget:,}: value; random {ours['random_value']:.4f}", true, other, value)
-        yield over(f"{budget:,}: certified ratio", ours["certified_ratio"], None, certified)
-        for peer in peers:
-            yield ratio(f"{budget:,}: call", ours["call"], peer["call"], "s", "faster", 1)
 
 
 def fashion(bench: Bench) -> Iterator[Row]:
-    """Fashion-MNIST, 60,000 × 128, `facility`, against FAISS and lazy greedy; by budget"""
-    goals = {100: (0.8345, 0.95), 1000: (0.8917, 0.99), 6000: (0.9271, 0.995)}
-    return _embeddings(bench, "fashion", goals | {30_000: (0.9793, 0.995)})
+    yield from _embeddings(bench, "Fashion", [100, 1000, 6000, 30_000], 0)
+    path, vectors = bench.data / "vectors/fashion.parquet", np.load(bench.folder / "fashion.npy")
+    even = bench.ours("labelled", path, "label=even")
+    work = "Fashion, 6,000, `--quota label=even`"
+    yield from bench.compare(work, partial(scores.facility, vectors), ksieve=even)
 
 
 def wordnet(bench: Bench) -> Iterator[Row]:
-    """WordNet, 117,659 × 384, the same"""
-    goals = {1000: (0.566, 0.9), 11_766: (0.7125, 0.98), 58_830: (0.8855, 0.99)}
-    return _embeddings(bench, "wordnet", goals)
-
-
-def quotas(bench: Bench) -> Iterator[Row]:
-    """Fashion-MNIST, budget 6,000, `--quota label=even`, against no quota"""
-    path = bench.data / "vectors/fashion.parquet"
-    even, free = bench.measure(
-        bench.ours("labelled", path, "label=even"), bench.ours("labelled", path)
-    )
-    yield ratio("call", even["call"], free["call"], "s", "most", 1.5)
-    yield over("certified ratio", even["certified_ratio"], free["certified_ratio"], 0.99)
+    return _embeddings(bench, "WordNet", [1000, 11_766, 58_830], 1)
 
 
 def pixels(bench: Bench) -> Iterator[Row]:
-    """Fashion-MNIST's pixels as sensors, `logdet` on 10,000 images, against pysensors; by budget"""
     images = [np.load(bench.folder / f"pixels-{part}.npy") for part in ("train", "t10k")]
     for budget in (20, 50, 100):
-        ours, peer = bench.measure(bench.ours("pixels", budget), bench.peer("pysensors", budget))
-        errors = [scores.rebuilding_error(*images, each["picks"]) for each in (ours, peer)]
-        yield ratio(f"{budget}: error on the test images", *errors, "", "most", 1.01)
-        yield ratio(f"{budget}: call", ours["call"], peer["call"], "s", "faster", 1)
-
-
-def vectors(bench: Bench) -> Iterator[Row]:
-    """Clustered vectors of 128 dimensions in a file, `facility`"""
-    *usual, largest = (bench.ours("vectors", rows, "10%") for rows in inputs.VECTOR_COUNTS)
-    small, large, few = bench.measure(*usual, bench.ours("vectors", 1_000_000, 1000))
-    yield ratio("10% of 1 million, against 100,000", large["call"], small["call"], "s", "most", 15)
-    yield under("10% of 1 million, peak memory", large["memory"], "MB", 2000)
-    yield under("1,000 of 1 million, call", few["call"], "s", 44)
-    alone = once(largest)
-    what = f"10% of 5 million, peak memory; one run, of {alone['call']:.0f} s"
-    yield under(what, alone["memory"], "MB", 3000)
-
-
-def budgets(bench: Bench) -> Iterator[Row]:
-    """1 million sets, whole command, budget 100,000 against 10,000; quadratic would be 100×"""
-    for algorithm in ("auto", "quickstream"):
-        options = [f"--budget {budget} --algorithm {algorithm}" for budget in (100_000, 10_000)]
-        large, small = bench.measure(*(bench.sets(1_000_000, each) for each in options))
-        yield ratio(f"`{algorithm}`", large["whole"], small["whole"], "s", "most", 15)
-
-
-def start(bench: Bench) -> Iterator[Row]:
-    """Starting"""
-    yield under("`ksieve --help`", bench.measure([KSIEVE, "--help"])[0]["whole"], "s", 0.3)
-    graph = bench.data / "graphs/facebook_combined.txt"
-    for objective, first in (
-        ("coverage", bench.sets(1000, "--budget 10")),
-        ("influence", command("influence", graph, "--undirected --budget 10")),
-    ):
-        extra = []
-        for _ in range(bench.runs):
-            with tempfile.TemporaryDirectory() as cache:
-                cold, warm = (once(first, NUMBA_CACHE_DIR=cache) for _ in range(2))
-            assert "compiling" in cold["stderr"]
-            extra.append(cold["whole"] - warm["whole"])
-        yield under(
-            f"compiling in the first run of `{objective}`", float(np.median(extra)), "s", 15
+        yield from bench.compare(
+            f"Pixels `logdet`, {budget}; the error",
+            partial(scores.rebuilding_error, *images),
+            ksieve=bench.ours("pixels", budget),
+            pysensors=bench.peer("pysensors", budget),
         )
 
 
-WORKS = [neighbors, letters, imm, opim, facebook, sets, fashion, wordnet, quotas, pixels]
-WORKS += [vectors, budgets, start]
+def sets(bench: Bench) -> Iterator[Row]:
+    for rows in inputs.SET_COUNTS:
+        names = ["auto", "quickstream", "dstream"]
+        commands = {f"`{n}`": bench.sets(rows, f"--budget 1000 --algorithm {n}") for n in names}
+        if rows == inputs.SET_COUNTS[0]:
+            side_by_side(1, *commands.values())
+            commands = {"start-up": commands["`auto`"]}
+        if rows == inputs.SET_COUNTS[-1]:
+            commands["`auto`, one worker"] = bench.sets(rows, "--budget 1000 --workers 1")
+            commands["decoding alone"] = bench.ours("decode", f"sets-{rows}.parquet")
+        yield from bench.commands(f"{rows:,} sets, 1,000", **commands)
+    commands = {
+        f"`{name}`": bench.sets(1_000_000, f"--budget 100000 --algorithm {name}") for name in names
+    }
+    yield from bench.commands("1,000,000 sets, 100,000" + _ONE, 1, **commands)
+
+
+def ties(bench: Bench) -> Iterator[Row]:
+    for name, title in (("tied", "tied sets"), ("tied-common", "tied sets of common items")):
+        path = bench.folder / f"{name}.parquet"
+        commands = {
+            "`auto`": command("coverage", path, "--budget 1000"),
+            "`quickstream --boost`": command(
+                "coverage", path, "--budget 1000 --algorithm quickstream --boost"
+            ),
+            "decoding alone": bench.ours("decode", path.name),
+        }
+        yield from bench.commands(f"10,000,000 {title}, 1,000", **commands)
+
+
+def edges(bench: Bench) -> Iterator[Row]:
+    parquet, text = bench.folder / "edges.parquet", bench.folder / "edges.csv"
+    commands = {
+        "`neighbors`, 1,000": command("neighbors", parquet, "--undirected --budget 1000"),
+        "`influence`, 50": command("influence", parquet, "--undirected --budget 50"),
+        "from CSV, one item a row, 1,000": command(
+            "coverage", text, "--id source --item target --budget 1000"
+        ),
+    }
+    return bench.commands("50,000,000 undirected edges" + _ONE, 1, **commands)
+
+
+def vectors(bench: Bench) -> Iterator[Row]:
+    for rows, budgets in zip(inputs.VECTOR_COUNTS, (["10%"], ["10%", "1000"]), strict=True):
+        path = bench.folder / f"vectors-{rows}.npy"
+        commands = {f"`facility`, {b}": command("facility", path, f"--budget {b}") for b in budgets}
+        yield from bench.commands(f"{rows:,} vectors of 128" + _ONE, 1, **commands)
+
+
+def start(bench: Bench) -> Iterator[Row]:
+    graph = bench.data / "graphs/facebook_combined.txt"
+    options = "--undirected --model lt --topics 3 --budget 50 --algorithm dstream:noise=0.5"
+    with tempfile.TemporaryDirectory() as cache:
+        cold = ["env", f"NUMBA_CACHE_DIR={cache}", *command("influence", graph, options)]
+        commands = {"`dstream:noise=0.5`, compiling its kernels": cold, "the same again": cold}
+        yield from bench.commands("Facebook `lt`, 3 topics, 50" + _ONE, 1, **commands)
+    yield from bench.commands("", **{"`ksieve --help`": [KSIEVE, "--help"]})
+
+
+TABLES = {
+    _CALLS: [neighbors, influence, letters, fashion, wordnet, pixels],
+    _COMMANDS: [sets, ties, edges, vectors, start],
+}
 
 
 def machine() -> str:
@@ -271,20 +251,18 @@ def main() -> None:
         "--folder", type=Path, default=Path("build/speed"), help="for 5 GB of inputs"
     )
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=[work.__name__ for work in WORKS])
+    parser.add_argument(
+        "--only", nargs="+", choices=[w.__name__ for each in TABLES.values() for w in each]
+    )
     options = parser.parse_args()
     bench = Bench(options.data, options.folder.resolve(), options.runs)
     bench.prepare()
-    print(f"Medians of {bench.runs} runs on {machine()}\n")
-    print("| Work | ksieve | Against | Ratio | Goal | Met |\n|---|---|---|---|---|---|")
-    recorded = {}
-    for work in WORKS:
-        if not options.only or work.__name__ in options.only:
-            print(f"| **{work.__doc__}** | | | | | |", flush=True)
-            recorded[work.__name__] = list(work(bench))
-            for *cells, met in recorded[work.__name__]:
-                print("|", " | ".join([*cells, "yes" if met else "**no**"]), "|", flush=True)
-    (bench.folder / "results.json").write_text(json.dumps(recorded, indent=1, default=bool))
+    print(f"Means of {bench.runs} runs on {machine()}")
+    for titles, works in TABLES.items():
+        print(f"\n| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+        for work in works:
+            for row in work(bench) if not options.only or work.__name__ in options.only else ():
+                print("|", " | ".join(row), "|", flush=True)
 
 
 if __name__ == "__main__":

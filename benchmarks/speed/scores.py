@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-_SIMULATIONS = 20_000
+_SIMULATIONS, _FEW_SIMULATIONS = 20_000, 1_000
 
 
 def neighbors(edges: np.ndarray, picks: list[int]) -> float:
@@ -20,22 +20,24 @@ def facility(vectors: np.ndarray, picks: list[int]) -> float:
     )
 
 
-def spread(edges: np.ndarray, picks: list[int]) -> float:
-    """The weighted cascade, simulated forwards."""
+def spread(edges: np.ndarray, picks: list[int], probability: float | None = None) -> float:
+    """Independent cascades, simulated forwards; by default the weighted cascade."""
     edges = np.concatenate([edges, edges[:, ::-1]])
     degrees = np.bincount(edges[:, 0])
     heads = edges[np.argsort(edges[:, 0], kind="stable"), 1]
-    return _simulate(np.append(0, degrees.cumsum()), heads, 1 / degrees[heads], np.array(picks))
+    chances = np.full(len(heads), probability) if probability else 1 / degrees[heads]
+    runs = _FEW_SIMULATIONS if probability else _SIMULATIONS  # Large cascades vary little.
+    return _simulate(np.append(0, degrees.cumsum()), heads, chances, np.array(picks), runs)
 
 
 @numba.njit
 def _simulate(
-    starts: np.ndarray, heads: np.ndarray, chances: np.ndarray, picks: np.ndarray
+    starts: np.ndarray, heads: np.ndarray, chances: np.ndarray, picks: np.ndarray, runs: int
 ) -> float:
     np.random.seed(0)
     reached_in, queue = np.full(len(starts), -1, np.int32), np.empty(len(starts), np.int64)
     total = 0
-    for run in range(_SIMULATIONS):
+    for run in range(runs):
         reached_in[picks], queue[: len(picks)] = run, picks
         done, count = 0, len(picks)
         while done < count:
@@ -45,7 +47,7 @@ def _simulate(
                     count += 1
             done += 1
         total += count
-    return total / _SIMULATIONS
+    return total / runs
 
 
 def rebuilding_error(train: np.ndarray, test: np.ndarray, picks: list[int]) -> float:

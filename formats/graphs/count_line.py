@@ -45,6 +45,10 @@ class CountLine:
         is_enough = 2 * self.counts[-1] >= self.lines_below
         return not is_like_an_edge or (below.is_headerless and is_enough)
 
+    def may_count(self, listed: int, below: Part) -> bool:
+        """As far as can be told without numbering the nodes."""
+        return len(self.counts) != len(below.names) or self.counts[-1] in (listed, listed / 2)
+
     def counts_these(self, edges: Edges, width: int, label: str) -> bool:
         """Whether it is taken to count the edges below it. The log says so, or what is in doubt."""
         nodes, listed = edges.nodes, len(edges.sources)

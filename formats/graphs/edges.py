@@ -1,6 +1,6 @@
 """A graph's edges as arrays, and how they are made from ids, matrices and networkx graphs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -11,10 +11,12 @@ import pyarrow as pa
 from ...oracles.arrays import to_arrow, to_numpy
 from ...oracles.errors import InputError
 from ..columns import Column, Names, Raw, convert_raw, describe_fault
+from ..notes import note
 from ..options import ReadOptions
+from ..splits import Split
 from ..typed.memory import canonical_rows
 from ..values.compute import from_python, pc, types
-from ..values.ids import canonical_integers
+from ..values.ids import canonical_integers, suspicious_ids
 
 
 @dataclass
@@ -31,42 +33,42 @@ class Edges:
     label: str
     #: What the ends were taken from, where there is a choice.
     origin: str = ""
+    #: If there are any, the edges were too many to hold: they are here, and the arrays are empty.
+    splits: Sequence[Split] = ()
+    is_text: bool = False
+
+
+#: Numbers batches of int64 sources and targets as `number_nodes` would, or declines.
+QuickNumbering = Callable[
+    [list[tuple[np.ndarray, np.ndarray]]], tuple[np.ndarray, np.ndarray, np.ndarray] | None
+]
+
+
+def doubt_nodes(edges: Edges) -> None:
+    if edges.is_text and (doubt := suspicious_ids(edges.nodes)):
+        note(f"{edges.label}: {doubt}.")
+
+
+def in_turn(sources: pa.Array, targets: pa.Array) -> pa.Array:
+    """Each edge's source and then its target. Of two types, both become text."""
+    if sources.type != targets.type:
+        sources, targets = sources.cast(pa.string()), targets.cast(pa.string())
+    if types.is_integer(sources.type):
+        return to_arrow(np.column_stack([to_numpy(sources), to_numpy(targets)]).ravel())
+    alternating = to_arrow(np.arange(2 * len(sources)).reshape(2, len(sources)).T.ravel())
+    return pa.concat_arrays([sources, targets]).take(alternating)
 
 
 def number_nodes(sources: pa.Array, targets: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     """The ids in order of first appearance, source before target, and the edges as indexes."""
-    count = len(sources)
     if sources.type != targets.type:
         integers = types.is_integer(sources.type) and types.is_integer(targets.type)
         unsigned = integers and min(pc.min(ids).as_py() or 0 for ids in (sources, targets)) >= 0
         type = pa.uint64() if unsigned else pa.string()
         sources, targets = sources.cast(type), targets.cast(type)
-    if count and sources.type == pa.int64():
-        starts, ends = to_numpy(sources), to_numpy(targets)
-        size = int(max(starts.max(), ends.max())) + 1
-        if min(starts.min(), ends.min()) >= 0 and size <= 4 * count < 2**31:
-            return _number_small_integers(starts, ends, size)
-    alternating = to_arrow(np.arange(2 * count).reshape(2, count).T.ravel())
-    encoded = pa.concat_arrays([sources, targets]).take(alternating).dictionary_encode()
+    encoded = in_turn(sources, targets).dictionary_encode()
     indexes = to_numpy(encoded.indices)
     return encoded.dictionary, indexes[0::2].copy(), indexes[1::2].copy()
-
-
-def _number_small_integers(
-    starts: np.ndarray, ends: np.ndarray, size: int
-) -> tuple[pa.Array, np.ndarray, np.ndarray]:
-    """A table indexed by id is several times faster than hashing."""
-    never = 2 * len(starts)
-    first = np.full(size, never, np.int32)
-    np.minimum.at(first, starts, np.arange(0, never, 2, dtype=np.int32))
-    np.minimum.at(first, ends, np.arange(1, never, 2, dtype=np.int32))
-    is_first = np.zeros(never + 1, bool)
-    is_first[first] = True
-    places = np.flatnonzero(is_first[:never])
-    ids = np.where(places & 1, ends[places >> 1], starts[places >> 1])
-    index_of = np.empty(size, np.int32)
-    index_of[ids] = np.arange(len(ids), dtype=np.int32)
-    return to_arrow(ids), index_of.take(starts), index_of.take(ends)
 
 
 def _with_weights(edges: Edges, values: dict[str, pa.Array], check: str) -> Edges:

@@ -17,6 +17,7 @@ from ..notes import note
 from ..options import WHITESPACE, ReadOptions
 from ..parts import Part
 from ..scratch import Scratch
+from ..splits import Rows, are_many
 from ..tables import Table, is_typed, is_unnamed, open_files, open_part
 from ..text.decoding import utf8_blocks
 from ..text.delimited import DelimitedPart
@@ -28,11 +29,10 @@ from ..typed.matrices import is_matrix_market, is_sparse_npz, read_matrix_market
 from ..typed.memory import MemoryPart, is_scipy_sparse
 from ..typed.npy import NpyPart
 from ..values.compute import from_python, joined, pc
-from ..values.ids import suspicious_ids
 from .adjacency import as_adjacency
 from .count_line import CountLine
 from .documents import as_networkx, document_format, parse_graph
-from .edges import Edges, from_adjacency, from_networkx, number_nodes
+from .edges import Edges, QuickNumbering, doubt_nodes, from_adjacency, from_networkx, number_nodes
 
 _HABITS = Habits(has_header=False)
 _END_NAMES = (
@@ -59,6 +59,8 @@ class _Request:
     target: str | None
     weights: Sequence[str]
     check: str
+    quickly: QuickNumbering | None
+    holds_all: bool = False
 
 
 def read_edges(
@@ -70,8 +72,10 @@ def read_edges(
     target_column: str | None = None,
     weights: Sequence[str] = (),
     weight_check: str = "finite",
+    quickly: QuickNumbering | None = None,
 ) -> Edges:
-    request = _Request(options, scratch, source_column, target_column, weights, weight_check)
+    columns = source_column, target_column, weights
+    request = _Request(options, scratch, *columns, weight_check, quickly)
     graph = as_networkx(source, options.layout, "the graph")
     source = source if graph is None else graph
     if isinstance(source, np.ndarray) and _is_square(source, options):
@@ -98,8 +102,9 @@ def read_edges(
             graph = parse_graph(file, format, options)
             return from_networkx(graph, weights, weight_check, file.label, untyped=True)
         if is_matrix:
-            return _from_matrix_market(file, sample, request)
+            return _from_matrix_market(file, sample, replace(request, holds_all=True))
         if len(files) == 1 and sample:
+            request = replace(request, holds_all=_is_bipartite(sample))
             return _as_declared(_from_edge_list(file, sample, request), sample)
         parts.append(_file_part(file, options, scratch))
     return _from_parts(parts, request)
@@ -214,11 +219,11 @@ def _end_columns(table: Table, request: _Request, weights: Sequence[str]) -> tup
     return source, target
 
 
-def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[pa.Array], Edges]:
-    """The ids at both ends, and everything else but the nodes."""
+def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[Rows], Edges]:
+    """Batches that begin with the ids at both ends, and everything else but the nodes."""
     table = Table(parts, request.options, request.scratch)
     none = np.empty(0, np.int32)
-    weights, unused, batches, origin = tuple(request.weights), (), [], ""
+    weights, unused, splits, origin = tuple(request.weights), (), [], ""
     if table.parts:
         first = table.parts[0]
         third = first.names[2] if first.is_headerless and len(first.names) > 2 else None
@@ -237,12 +242,33 @@ def _read_columns(parts: Sequence[Part], request: _Request) -> tuple[list[pa.Arr
         origin = f" from column {ends[0]!r} to {ends[1]!r}"
         columns = [Column(name, "id") for name in ends]
         columns += [Column(name, "number", request.check) for name in real]
-        batches = table.load(columns, watch_ids=False)  # The two ends are judged together.
-    arrays = [joined(chunks) for chunks in zip(*(rows.arrays for rows in batches), strict=True)]
-    arrays = arrays or [pa.nulls(0, pa.int64())] * 2 + [pa.nulls(0, pa.float64())] * len(weights)
-    values = np.column_stack([to_numpy(array) for array in arrays[2:]]) if weights else None
+        splits = table.gathering(columns, watch_ids=False)  # The two ends are judged together.
     nodes = pa.nulls(0, pa.int64())
-    return arrays[:2], Edges(nodes, none, none, values, weights, False, unused, table.label, origin)
+    edges = Edges(nodes, none, none, None, weights, False, unused, table.label, origin)
+    edges.is_text = parts[0].unit == "line"
+    if are_many(splits) and not request.holds_all:
+        return [], replace(edges, splits=splits)
+    batches = [rows for split in splits for rows in split.read()]
+    values = [to_numpy(_whole(batches, 2 + index, pa.float64())) for index in range(len(weights))]
+    return batches, replace(edges, weights=np.column_stack(values) if weights else None)
+
+
+def _whole(batches: Sequence[Rows], column: int, otherwise: pa.DataType) -> pa.Array:
+    return joined([rows.arrays[column] for rows in batches]) if batches else pa.nulls(0, otherwise)
+
+
+def _numbered(
+    batches: Sequence[Rows], request: _Request
+) -> tuple[pa.Array, np.ndarray, np.ndarray]:
+    if (
+        request.quickly
+        and batches
+        and {each.type for each in batches[0].arrays[:2]} == {pa.int64()}
+    ):
+        ends = [(to_numpy(rows.arrays[0]), to_numpy(rows.arrays[1])) for rows in batches]
+        if found := request.quickly(ends):
+            return to_arrow(found[0]), *found[1:]
+    return number_nodes(*(_whole(batches, end, pa.int64()) for end in (0, 1)))
 
 
 def _is_surely_edges(table: Table, request: _Request) -> bool:
@@ -262,12 +288,12 @@ def _from_parts(parts: Sequence[Part], request: _Request) -> Edges:
         matrix = as_adjacency(table, is_declared, request.weights, request.check)
         if matrix is not None:
             return matrix
-    ends, edges = _read_columns(parts, request)
+    batches, edges = _read_columns(parts, request)
     if isinstance(parts[0], DelimitedPart):
         _doubt_first_edge(parts[0], request.options)
-    edges.nodes, edges.sources, edges.targets = number_nodes(*ends)
-    if parts[0].unit == "line" and (doubt := suspicious_ids(edges.nodes)):
-        note(f"{edges.label}: {doubt}.")
+    if not edges.splits:
+        edges.nodes, edges.sources, edges.targets = _numbered(batches, request)
+        doubt_nodes(edges)
     return edges
 
 
@@ -291,16 +317,22 @@ def _from_edge_list(file: File, sample: Sample, request: _Request) -> Edges:
         below = _file_part(file, replace(options, skip_rows=line.number), request.scratch)
         if line.may_head(below):
             edges = _from_parts([below], request)
-            if line.counts_these(edges, len(below.names), file.label):
+            if edges.splits and line.may_count(sum(each.rows for each in edges.splits), below):
+                edges = _from_parts([below], replace(request, holds_all=True))
+            if not edges.splits and line.counts_these(edges, len(below.names), file.label):
                 return edges
     return _from_parts([_file_part(file, options, request.scratch)], request)
+
+
+def _is_bipartite(sample: Sample) -> bool:
+    return bool(re.match(r"%\s*bip\b", sample[0][1].lower()))
 
 
 def _as_declared(edges: Edges, sample: Sample) -> Edges:
     """Applies what a KONECT or SNAP comment says about the graph."""
     first = sample[0][1].lower()
     edges.symmetric = bool(re.match(r"%\s*(sym|bip)\b|#\s*undirected graph", first))
-    if re.match(r"%\s*bip\b", first):
+    if _is_bipartite(sample):
         note(
             f"{edges.label} is bipartite and numbers each side from 1: its nodes are named "
             "left:N and right:N."
@@ -336,7 +368,8 @@ def _from_matrix_market(file: File, sample: Sample, request: _Request) -> Edges:
         )
     options = replace(request.options, skip_rows=number, header="no", delimiter="space")
     dialect = sniff(sample_lines(file, options), options, _HABITS, file.label)
-    ends, edges = _read_columns([DelimitedPart(file, options, dialect)], request)
+    batches, edges = _read_columns([DelimitedPart(file, options, dialect)], request)
+    ends = [_whole(batches, end, pa.int64()) for end in (0, 1)]
     if len(ends[0]) > entries or (len(ends[0]) < entries and not options.skip_bad_rows):
         raise InputError(
             f"{file.label} is damaged or cut short: it declares {entries:,} entries and holds "

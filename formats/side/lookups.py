@@ -48,6 +48,11 @@ def read_item_weights(source: Any, options: ReadOptions, scratch: Scratch) -> pa
     return _read(source, ("item", "weight"), "the item weights", options, scratch)
 
 
+def read_node_weights(source: Any, options: ReadOptions, scratch: Scratch) -> pa.Table:
+    """Columns id and weight. Each id comes once."""
+    return _read(source, ("id", "weight"), "the node weights", options, scratch)
+
+
 def read_picks(source: Any, options: ReadOptions, scratch: Scratch) -> pa.Table:
     """Column id and, if given, type and row, in the order of the source. Those may be null."""
     if isinstance(source, str | os.PathLike):

@@ -39,6 +39,10 @@ def _encoding_of(head: bytes, given: str | None) -> str | None:
     return None
 
 
+def may_be_utf8(file: File, options: ReadOptions) -> bool:
+    return _encoding_of(file.head(512), options.encoding) in (None, "utf-8")
+
+
 def utf8_blocks(file: File, options: ReadOptions, size: int) -> Iterator[bytes]:
     with file.open_content() as stream:
         first = stream.read(size)

@@ -6,6 +6,7 @@ through Python's, which is slower but can tell the line on which each row starts
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,20 @@ from ..options import NO_SEPARATOR, WHITESPACE, ReadOptions
 from ..parts import Part
 from ..values.cell_lists import split_on
 from ..values.compute import PADDING, joined, list_parts, matches, pc, trimmed, without
+from .decoding import may_be_utf8
 from .dialect import SPREADSHEET_ERROR, Dialect
 from .lines import CHUNK_BYTES, COMMENT, MAYBE_COMMENT, UNDECODED, Lines, check_decoded, read_lines
 from .quoting import csv, ends_in_quotes, spanning_reader, split_line
+from .stretches import Stretch
 
 _TOTALS = re.compile(r"(?:(?:Grand |GRAND )?(?:Totals?|TOTALS?)|Grand total):?")
 _UNCLOSED = "a quote opens and is not closed"
+_HOLDS_TOTALS = "the last row holds totals, not data"
+
+
+def depends_on_neighbours(cause: str) -> bool:
+    """Whether a row that is bad for this cause at the end of a stretch may be good in its file."""
+    return cause in (_UNCLOSED, _HOLDS_TOTALS)
 
 
 class DelimitedPart(Part):
@@ -38,7 +47,7 @@ class DelimitedPart(Part):
         self.dialect, self.decimal = dialect, dialect.decimal
         self._file, self._options = file, options
         self._positions = {name: position for position, name in enumerate(self.names)}
-        self._warned = False
+        self._warned, self.lines_read = False, 0
         self.is_headerless = dialect.header_line is None
         if self.is_headerless and not options.names:
             self.hint = " It seems to have no header: give --names, --header yes or --skip-rows."
@@ -55,9 +64,26 @@ class DelimitedPart(Part):
     def count_rows(self, most: int) -> int:
         return most if len(self.dialect.rows) >= most else super().count_rows(most)
 
-    def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
+    def stretches(self, size: int) -> list["DelimitedPart"]:
+        """Parts that together have its rows. Each numbers its lines from 1."""
+        self._give_notes()
+        file, options, dialect = self._file, self._options, self.dialect
+        dialect = replace(dialect, rows=dialect.rows[:2])
+        is_cut = file.size > size > 1000 * dialect.first_line and not file.is_packed
+        if not (is_cut and may_be_utf8(file, options)):
+            return [DelimitedPart(file, options, dialect)]
+        options, later = replace(options, encoding="utf-8"), replace(dialect, first_line=1)
+        return [
+            DelimitedPart(each, options, later if each.first_byte else dialect)
+            for each in Stretch.all_of(file, size)
+        ]
+
+    def _give_notes(self) -> None:
         while self.dialect.notes:
             note(self.dialect.notes.pop(0))
+
+    def batches(self, names: Sequence[str], allow_short_rows: bool = False) -> Iterator[Raw]:
+        self._give_notes()
         named = max((place + 1 for place, name in enumerate(self.names) if name), default=1)
         lenient = allow_short_rows or self.dialect.delimiter == WHITESPACE
         parser = _Parser(self.dialect, {name: self._positions[name] for name in names})
@@ -99,6 +125,7 @@ class DelimitedPart(Part):
             is_last = lines is None
             if lines is not None:
                 pending.append(lines)
+                self.lines_read = int(lines.numbers[-1])
                 if len(pending) > 1 and ord('"') not in lines.data():
                     continue
             lines = Lines(
@@ -118,7 +145,7 @@ class DelimitedPart(Part):
         if raw.text_of and len(self.names) > 1 and not self.is_headerless:
             cells = split_line(raw.text_of(last), self.dialect.delimiter)
             if cells and _TOTALS.fullmatch(cells[0]) and len(self.dialect.rows) > 1:
-                raw.broken[last] = "the last row holds totals, not data"
+                raw.broken[last] = _HOLDS_TOTALS
                 is_last = np.arange(last + 1) == last
                 raw.arrays = {name: without(cells, is_last) for name, cells in raw.arrays.items()}
 

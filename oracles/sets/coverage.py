@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import entries_of, list_parts, make_lists, to_numpy
+from ..arrays import entries_of, list_parts, make_lists, read_only, to_numpy
 from ..base import Prices
 from ..blocks import Block
 from ..hashing import codes
@@ -86,7 +86,7 @@ class CoverageOracle(TableOracle):
         if self.weighted:
             weights = by_pair(block.view(_lists)[len(self.types) :])[1].astype(np.float64)
         else:
-            weights = np.ones(len(items))
+            weights = np.ones(len(items), np.float32)
         if not state.is_blank:
             weights *= (FULL - state.get(items)) / FULL
         if self.weighted or not state.is_blank:
@@ -103,9 +103,11 @@ class CoverageOracle(TableOracle):
         left = np.full(len(items), FULL, np.uint8) if state.is_blank else FULL - state.get(items)
         width = int(items.max(initial=0)) + 1
         if items.min(initial=0) >= 0 and width < min(48 * len(items), 2**32):
-            return Offers(offsets, items.astype(np.uint32), left, width, FULL)
-        columns, labels = _numbered(items)
-        return Offers(offsets, columns, left, len(labels), FULL)
+            columns = items.view(np.uint32) if items.itemsize == 4 else items.astype(np.uint32)
+        else:
+            columns, labels = _numbered(items)
+            width = len(labels)
+        return Offers(offsets, read_only(columns), left, width, FULL)
 
     def raised(self, prices: Prices, table: GainTable, amounts: np.ndarray) -> Prices:
         # Prices start from a selection, so every column of the table has its whole weight left.
@@ -153,6 +155,9 @@ def _without_repeats(offsets: np.ndarray, items: np.ndarray) -> tuple[np.ndarray
 
 def by_pair(lists: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
     """Each type's lists as one column of lists, row by row and then type by type."""
+    if len(lists) == 1:
+        ((starts, values),) = lists
+        return starts.astype(np.int64) - starts[0], values[starts[0] : starts[-1]]
     lengths = np.stack([np.diff(starts) for starts, _ in lists], 1)
     offsets = np.zeros(lengths.size + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
@@ -179,7 +184,7 @@ def _numbered(items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # NumPy asks for huge pages, which a kernel's own arrays would not get.
     numbers = np.zeros(highest + 1 if direct else 2 << len(items).bit_length(), np.uint32)
     columns, labels = np.empty(len(items), np.uint32), np.empty(len(items) + 1, items.dtype)
-    width = _number(items, direct, numbers, columns, labels)
+    width = _number(read_only(items), direct, numbers, columns, labels)
     return columns, labels[:width].astype(np.int64)
 
 

@@ -13,9 +13,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from ..jit import kernel, vector_kernel
+from ..jit import kernel, prefetch, vector_kernel
 
 #: A group of points and a panel of reference rows give products that fit the vector registers.
 GROUP, PANEL = 8, 32
@@ -103,14 +104,16 @@ _multiply, _multiply_scattered = _multiplier(False), _multiplier(True)
 
 
 @intrinsic
-def _prefetch(typing: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        flag, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
-        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(fetch, [builder.inttoptr(arguments[0], pointer), flag(0), flag(2), flag(1)])
+def _exceeding(typing: Any, values: Any, cutoffs: Any) -> Any:
+    """Of two panels' rows at these addresses, a bit for each place where the first is higher."""
 
-    return types.void(types.intp), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.VectorType(ir.FloatType(), PANEL).as_pointer()
+        both = (builder.load(builder.inttoptr(each, pointer), align=4) for each in arguments)
+        bits = builder.bitcast(builder.fcmp_ordered(">", *both), ir.IntType(PANEL))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(types.intp, types.intp), generate
 
 
 @kernel
@@ -129,7 +132,7 @@ def multiply(
                 # The rows lie anywhere in memory, so the next group's are sent for meanwhile.
                 for place in range(GROUP + index, 2 * GROUP, count):
                     for line in range(0, 4 * width, 64):
-                        _prefetch(starts[place] + line)  # pyright: ignore
+                        prefetch(starts[place] + line)  # pyright: ignore
                 panel = panels.ctypes.data + (first + index) * panels.strides[0]
                 target = out.ctypes.data + top * out.strides[0] + 4 * PANEL * (first + index)
                 _multiply_scattered(starts.ctypes.data, panel, target, out.shape[1], width)
@@ -196,9 +199,12 @@ def excess_entries(
         if point % GROUP == 0:
             _fill(points, point // GROUP, panels, np.int64(0), band)  # pyright: ignore
         own, before = band[point % GROUP], filled
-        for column in range(len(best)):
-            if own[column] > best[column]:
+        for first in range(0, len(best), PANEL):
+            # Few exceed, and which ones no branch could foresee. Vectors compare them all at once.
+            found = _exceeding(own.ctypes.data + 4 * first, best.ctypes.data + 4 * first)  # pyright: ignore
+            while found:
+                column = np.uint64(first + trailing_zeros(found))  # pyright: ignore
                 columns[filled], values[filled] = column, own[column] - best[column]
-                filled += np.uint64(1)
+                filled, found = filled + np.uint64(1), found & (found - 1)
         lengths[point] = filled - before
     return lengths, columns[:filled].copy(), values[:filled].copy()

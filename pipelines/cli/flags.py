@@ -30,11 +30,11 @@ class Command(click.Command):
         takes_inputs: bool = True,
         defaults: Mapping[str, Any] | None = None,
     ) -> None:
-        self._sections = {
+        self.sections = {
             title: [flag for each in members for flag in _flags(each, defaults or {})]
             for title, members in {"The objective": [objective], **sections}.items()
         }
-        flags: list[click.Parameter] = [flag for each in self._sections.values() for flag in each]
+        flags: list[click.Parameter] = [flag for each in self.sections.values() for flag in each]
         if takes_inputs:
             flags.insert(0, click.Argument(["inputs"], nargs=-1, required=True, metavar="INPUT..."))
         help = inspect.cleandoc(objective.__doc__ or "")
@@ -57,7 +57,7 @@ class Command(click.Command):
         return [*super().collect_usage_pieces(ctx), "[-- BEAM OPTIONS]"]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for title, flags in self._sections.items():
+        for title, flags in self.sections.items():
             with formatter.section(title):
                 formatter.write_dl([row for flag in flags if (row := flag.get_help_record(ctx))])
         with formatter.section("Scheduled jobs"):

@@ -67,7 +67,7 @@ class Bench:
 
     @property
     def read(self) -> str | None:
-        return self._elements.read
+        return self._elements.what_was_read()
 
     @property
     def elements(self) -> int:

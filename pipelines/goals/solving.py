@@ -1,5 +1,8 @@
 """Runs a selection: one job, or several where a weight or a budget must be searched for."""
 
+from ...algorithms.auto.passes import Auto
+from ...engine.loop import run_in_process
+from ...engine.monitor import Monitor
 from ...engine.state import JobState
 from ...oracles.errors import InputError
 from ..objectives.base import Context, Elements, Score
@@ -12,6 +15,20 @@ from .until import GoalSearch
 
 def takes_trials(common: Common, goal: Goal) -> bool:
     return goal.until is not None or common.lacks_score_weight
+
+
+def fitted(elements: Elements, context: Context, method: Method) -> Elements:
+    """The elements in the form that suits the method best."""
+    assert context.goal is not None
+    is_plain_auto = isinstance(method.parsed, Auto) and not (method.boost or method.noise)
+    if not (elements.for_auto and is_plain_auto) or takes_trials(context.common, context.goal):
+        return elements
+
+    def greedy_on(trial: Elements) -> JobState:
+        job = selection_job(trial, context, Method(algorithm="greedy"))
+        return run_in_process(job, Monitor(), 1)
+
+    return elements.for_auto(greedy_on)
 
 
 def solve(

@@ -65,6 +65,13 @@ class Context:
             raise InputError("--keep-all needs a table; for a stream, name the columns with --keep")
         return tuple(self.all_columns)
 
+    def without_sources(self) -> "Context":
+        """For workers, once the side files are read. Only whether there were any is kept."""
+        common, attributes = self.common, None if self.common.attributes is None else ()
+        goal = self.goal and replace(self.goal, include=None, exclude=None)
+        common = replace(common, costs=None, attributes=attributes)
+        return replace(self, common=common, goal=goal, picks=None)
+
     def of_table(self, table: Table) -> "Context":
         return self if self.all_columns is not None else replace(self, all_columns=table.columns)
 
@@ -186,12 +193,17 @@ class Elements:
     #: Runs in the launcher once the job has succeeded, while the scratch folder is still there.
     after_job: Callable[[], None] | None = None
     auto: AutoSteps | None = None
-    #: For the result: what was taken as the ids and the payload.
-    read: str | None = None
+    #: The same elements in a form that only `auto` may search. It is lent greedy, for a trial.
+    for_auto: "Callable[[Callable[[Elements], JobState]], Elements] | None" = None
+    #: For the result: what was taken as the ids and the payload. Some know only after the job.
+    read: str | Callable[[], str] | None = None
     #: The format brings costs of its own, though the user named none.
     has_costs: bool = False
     #: Only where ids are the user's, and so may repeat.
     find_rows: FindRows | None = None
+
+    def what_was_read(self) -> str | None:
+        return self.read() if callable(self.read) else self.read
 
 
 class Objective(ABC):

@@ -1,30 +1,31 @@
 """`coverage`: from lists of items, one item a row, text with one set a line, or a matrix."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ...formats.columns import Column, Raw
+from ...formats.columns import Column
 from ...formats.notes import note
 from ...formats.scratch import Stored
 from ...formats.side.lookups import read_item_weights
+from ...formats.splits import Split, are_many
 from ...formats.tables import Table, open_table
-from ...oracles.arrays import (
-    list_parts,
-    make_lists,
-    to_arrow,
-)
+from ...formats.values.compute import pc
+from ...oracles.arrays import list_parts, make_lists, mask, strings, to_numpy
+from ...oracles.blocks import Block
 from ...oracles.errors import InputError
 from ...oracles.hashing import codes
 from ...oracles.sets.coverage import CoverageOracle, item_sets
 from ..options import Names, option
-from .base import Context, Elements
+from ..regrouping import Assembly, Regrouping, row_finder
+from .base import Context, Elements, attribute_columns
 from .columns.sets import MATRIX_NOTE, Sets, as_lists, find_sets, of_columns
-from .gathered import LongTable, gathered, set_aside
-from .limits import check_types
+from .gathered import LongTable, SideTables, elements_of, first_rows, grouped_lists
+from .limits import MOST_TYPES, check_types
 from .lookup import Lookup, label_of
 from .rows import Design, Faults, RowObjective
 
@@ -89,18 +90,25 @@ class Coverage(RowObjective):
         table = open_table(source, context.reading, context.scratch)
         context = context.of_table(table)
         columns = [Column(self.id, "id"), *self.columns_of(table, context)]
-        long = LongTable.load(table, columns, context)
-        types, type_ids = long.types(2 if self.type else None, table.resolve(self.item))
-        check_types(types)
-        weights, faults = self._weights(context), {}
-        payload = _Sets(weights)(_lists_by_type(long, type_ids, len(types)), types, faults)
-        block = long.block(payload, types, context)
-        set_aside(
-            Raw({self.id: long.ids}, block.positions), faults, table.label, "id number", context
-        )
-        block = block.where(~np.isin(block.positions, list(faults)))
-        elements = gathered(CoverageOracle(types, weights is not None), block, context, table.label)
-        return replace(elements, read=self.what_is_read(table, context, len(long.owners)))
+        splits = table.gathering([*columns, *attribute_columns(context)])
+        if is_long := are_many(splits):
+            batches, types = [], _types_in(splits) if self.type else ()
+        else:
+            batches = [rows for split in splits for rows in split.read()]
+            types = _distinct([rows.arrays[2] for rows in batches]) if self.type else ()
+        check_types(types := types or (table.resolve(self.item),))
+        common, weights = context.common, self._weights(context)
+        sides = SideTables.read(common.costs, common.attributes, types, context, table.label)
+        assembly = _Owners(self.id, bool(self.type), _Sets(weights), sides, row_finder(splits))
+        oracle = CoverageOracle(types, weights is not None)
+        if is_long:
+            work = Regrouping(splits, assembly, context.scratch)
+            elements = Elements(oracle, work.shards, sides.cost_per_type, work.steps)
+        else:
+            block = assembly.of(LongTable.of(batches, len(columns), context))
+            elements = elements_of(oracle, assembly.finished(block), context)
+        rows = sum(split.rows for split in splits)
+        return replace(elements, read=self.what_is_read(table, context, rows))
 
     def _sets(self, table: Table, context: Context) -> Sets:
         kept = [table.resolve(name) for name in context.common.keep]
@@ -141,15 +149,57 @@ class _Sets:
         return (*sets, *weighed)
 
 
-def _lists_by_type(long: LongTable, type_ids: np.ndarray, types: int) -> list[pa.Array]:
-    items, elements = long.arrays[1], len(long.ids)
-    present = np.flatnonzero(items.is_valid().to_numpy(zero_copy_only=False))
-    slots = type_ids[present].astype(np.int64) * elements + long.owners[present]
-    items = items.take(to_arrow(present[np.argsort(slots, kind="stable")]))
-    ends = np.append(0, np.bincount(slots, minlength=types * elements).cumsum())
-    lists = []
-    for type_id in range(types):
-        offsets = ends[type_id * elements : (type_id + 1) * elements + 1]
-        own = items[offsets[0] : offsets[-1]]
-        lists.append(pa.LargeListArray.from_arrays(to_arrow(offsets - offsets[0]), own))
-    return lists
+def _distinct(arrays: Sequence[pa.Array]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(str(name) for each in arrays for name in each.unique().to_pylist()))
+
+
+def _types_in(splits: Sequence[Split]) -> tuple[str, ...]:
+    types: dict[str, None] = {}
+    for _, values in (each for split in splits for each in split.read_column(2)):
+        types |= dict.fromkeys(_distinct([values]))
+        if len(types) > MOST_TYPES:
+            break
+    return tuple(types)
+
+
+@dataclass(frozen=True)
+class _Owners(Assembly):
+    """Of rows with an id, an item and perhaps a type."""
+
+    id: str
+    has_types: bool
+    sets: _Sets
+    sides: SideTables
+    where: Callable[[int], str]
+
+    def assembled(self, entries: Block, counts: Counter[Any]) -> Block:
+        arrays, numbers = [entries.id_array, *entries.payload], entries.positions
+        long = LongTable.of_arrays(arrays, lambda row: self.where(numbers[row]))
+        return replace(self.of(long), positions=numbers[first_rows(long.owners)])
+
+    def of(self, long: LongTable) -> Block:
+        types, items, count = self.sides.types, long.arrays[1], len(long.ids)
+        slots, present = long.owners, np.flatnonzero(mask(items.is_valid()))
+        if self.has_types:
+            type_ids = pc.index_in(long.arrays[2].cast(pa.string()), value_set=strings(types))
+            slots = to_numpy(type_ids).astype(np.int64) * count + slots
+        lists = grouped_lists(items, slots, present, len(types) * count)
+        payload = [_own_values(lists[n * count : (n + 1) * count]) for n in range(len(types))]
+        # Items that lack a weight are named as written, once the elements have their places.
+        payload = payload if self.sets.weights else self.sets(payload, types, {})
+        return long.block(payload, types, self.sides.context)
+
+    def finished(self, block: Block) -> Block:
+        if self.sets.weights:
+            faults: Faults = {}
+            payload = self.sets(list(map(_own_values, block.payload)), self.sides.types, faults)
+            block = replace(block, payload=payload)
+            block = self.sides.without(block, faults, self.id, "id number")
+        return self.sides.joined(block)
+
+
+def _own_values(lists: Any) -> pa.Array:
+    """A slice of lists that no longer has the values of the others."""
+    return pa.LargeListArray.from_arrays(
+        pc.subtract(lists.offsets, lists.offsets[0]), lists.flatten()
+    )

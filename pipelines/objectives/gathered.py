@@ -3,8 +3,9 @@
 They are put together in the launcher's memory, and the workers read them from the scratch folder.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyarrow as pa
 
 from ...formats.bad_rows import BadRowLog
 from ...formats.columns import Column, Raw
+from ...formats.side.lookups import place_of
 from ...formats.splits import Rows
 from ...formats.tables import Table
 from ...formats.values.compute import joined
@@ -20,7 +22,7 @@ from ...oracles.base import BlockOracle
 from ...oracles.blocks import Block
 from ...oracles.errors import InputError
 from .base import Context, Elements, attribute_columns
-from .lookup import check_cost_columns, cost_lookup, lacks_cost
+from .lookup import Lookup, check_cost_columns, cost_lookup, lacks_cost
 from .shards import held_shards
 from .traits import SideTraits, traits_of
 
@@ -34,45 +36,61 @@ def elements_of(oracle: BlockOracle, block: Block, context: Context) -> Elements
 
 
 def with_side_tables(block: Block, types: Sequence[str], context: Context, label: str) -> Block:
-    block = with_costs(block, context.common.costs, types, context, label)
-    return with_traits(block, context.common.attributes, context, label)
+    common = context.common
+    return SideTables.read(common.costs, common.attributes, types, context, label).joined(block)
 
 
 def has_cost_per_type(block: Block) -> bool:
     return block.costs is not None and block.costs.shape[1] > 1
 
 
-def with_costs(
-    block: Block, source: Any, types: Sequence[str], context: Context, label: str
-) -> Block:
-    """The elements with their costs from a side file, if there is one."""
-    lookup = cost_lookup(source, types, context)
-    if lookup is None:
-        return block
-    costs = lookup.find(block.keys)
-    missing = np.isnan(costs.sum(1))
-    causes = {
-        row: lacks_cost(lookup, block.id_array[row].as_py(), costs[row], types)
-        for row in np.flatnonzero(missing).tolist()
-    }
-    raw = Raw({"id": block.id_array}, block.positions)
-    set_aside(raw, causes, label, "element", context)
-    return replace(block, costs=costs).where(~missing)
+@dataclass(frozen=True)
+class SideTables:
+    """Costs and traits by id, read once in the launcher."""
 
+    costs: Lookup | None
+    traits: SideTraits | None
+    types: Sequence[str]
+    context: Context
+    label: str
 
-def with_traits(block: Block, source: Any, context: Context, label: str) -> Block:
-    """The elements with their traits from a side table, if there is one."""
-    if not (side := SideTraits.read(source, context)):
-        if context.traits and block.traits is None and len(block):
-            name = next(iter(context.traits.values())).name
+    @classmethod
+    def read(
+        cls, costs: Any, attributes: Any, types: Sequence[str], context: Context, label: str
+    ) -> "SideTables":
+        tables = cost_lookup(costs, types, context), SideTraits.read(attributes, context)
+        return cls(*tables, types, context.without_sources(), label)
+
+    @property
+    def cost_per_type(self) -> bool:
+        return (self.costs.values.shape[1] if self.costs else len(self.context.common.cost)) > 1
+
+    def joined(self, block: Block) -> Block:
+        if self.costs:
+            costs = self.costs.find(block.keys)
+            causes = {
+                row: lacks_cost(self.costs, block.id_array[row].as_py(), costs[row], self.types)
+                for row in np.flatnonzero(np.isnan(costs.sum(1))).tolist()
+            }
+            block = self.without(replace(block, costs=costs), causes)
+        if self.traits:
+            return self.without(*self.traits.join(block))
+        if self.context.traits and block.traits is None and len(block):
+            name = next(iter(self.context.traits.values())).name
             raise InputError(
-                f"{label}: these elements have no column {name!r}. Give a table of ids with that "
-                "column as --attributes FILE"
+                f"{self.label}: these elements have no column {name!r}. Give a table of ids with "
+                "that column as --attributes FILE"
             )
         return block
-    block, causes = side.join(block)
-    set_aside(Raw({"id": block.id_array}, block.positions), causes, label, "element", context)
-    return block.where(~np.isin(np.arange(len(block)), list(causes)))
+
+    def without(
+        self, block: Block, causes: dict[int, str], column: str = "id", unit: str = "element"
+    ) -> Block:
+        if not causes:
+            return block
+        raw, first = Raw({column: block.id_array}, block.positions), block.positions[min(causes)]
+        set_aside(raw, causes, self.label, unit, self.context, int(first))
+        return block.where(~np.isin(np.arange(len(block)), list(causes)))
 
 
 def set_aside(
@@ -82,6 +100,20 @@ def set_aside(
     log = BadRowLog(context.scratch, context.reading.skip_bad_rows, f"gathered-{unit}", "elements")
     bad: Any = {row: (None, cause) for row, cause in causes.items()}
     log.save(first_row, log.report(raw, bad, label, unit))
+
+
+def first_rows(owners: np.ndarray) -> np.ndarray:
+    """Where each number first appears, given that they first appear in their order."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(owners), prepend=-1))
+
+
+def grouped_lists(values: pa.Array, owners: np.ndarray, rows: np.ndarray, count: int) -> pa.Array:
+    """A list for each of `count` owners, of its values among these rows."""
+    own = owners[rows]
+    # Sorting both as one number is several times quicker than a stable sort.
+    order = np.sort(own.astype(np.int64) << 32 | rows) & 2**32 - 1
+    offsets = np.append(0, np.bincount(own, minlength=count).cumsum())
+    return pa.LargeListArray.from_arrays(to_arrow(offsets), values.take(to_arrow(order)))
 
 
 @dataclass(frozen=True)
@@ -94,7 +126,7 @@ class LongTable:
     arrays: list[pa.Array]
     owners: np.ndarray
     ids: pa.Array
-    batches: list[Rows]
+    where: Callable[[int], str]
 
     @classmethod
     def load(cls, table: Table, columns: Sequence[Column], context: Context) -> "LongTable":
@@ -107,8 +139,12 @@ class LongTable:
             joined([rows.arrays[index] for rows in batches]) if batches else to_arrow(np.arange(0))
             for index in range(width)
         ]
+        return cls.of_arrays(arrays, partial(place_of, batches))
+
+    @classmethod
+    def of_arrays(cls, arrays: list[pa.Array], where: Callable[[int], str]) -> "LongTable":
         encoded = arrays[0].dictionary_encode()
-        return cls(arrays, to_numpy(encoded.indices), encoded.dictionary, batches)
+        return cls(arrays, to_numpy(encoded.indices), encoded.dictionary, where)
 
     def types(self, column: int | None, otherwise: str) -> tuple[tuple[str, ...], np.ndarray]:
         """The names in a column of types, if there is one, and each row's."""
@@ -125,7 +161,7 @@ class LongTable:
         traits = context.own_traits
         if not (cost or keep or traits) or not len(block):
             return block
-        first = np.unique(self.owners, return_index=True)[1]
+        first = first_rows(self.owners)
         own = self.arrays[len(self.arrays) - len(cost) - len(traits) - len(keep) :]
         if traits:
             arrays = own[len(cost) : len(cost) + len(traits)]
@@ -158,10 +194,3 @@ class LongTable:
                 f"{self.where(row)}, column {name!r}: {noun} {keys[row].as_py()!r} has "
                 f"{values[row].as_py()!r}, but {values[earlier].as_py()!r} at {self.where(earlier)}"
             )
-
-    def where(self, row: int) -> str:
-        for rows in self.batches:
-            if row < len(rows):
-                return rows.where(row)
-            row -= len(rows)
-        raise IndexError(row)

@@ -1,4 +1,4 @@
-"""Limits on the shape of a job. docs/command-line.md states them."""
+"""Limits on the shape of a job. docs/limits.md states them."""
 
 from collections.abc import Sequence
 

@@ -28,6 +28,7 @@ _FILES = (
     "include",
     "exclude",
     "item_weights",
+    "node_weights",
     "reference",
     "load_samples",
 )

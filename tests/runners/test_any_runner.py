@@ -38,6 +38,20 @@ def test_influence_gives_the_local_result(ksieve, cluster, storage):
     assert ksieve(line, data, *cluster.flags(f"{storage}/tmp")).json == ksieve(line, data).json
 
 
+def test_workers_parse_and_group_a_long_list_of_edges(ksieve, cluster, storage, monkeypatch):
+    with fsspec.open(data := f"{storage}/edges.csv", "w") as file:
+        file.write("source,target\n" + "".join(f"{n % 89},{n * n % 701}\n" for n in range(3000)))
+    line = "select neighbors --json --budget 5 --algorithm greedy"
+    held = ksieve(line, data, "--runner", "inprocess").json
+    monkeypatch.setattr("ksieve.formats.limits.MOST_GATHERED_ROWS", 10)
+    monkeypatch.setattr("ksieve.formats.shared_parsing.FEWEST_BYTES", 1)
+    monkeypatch.setattr("ksieve.formats.shared_parsing.STRETCH_BYTES", 8000)
+    monkeypatch.setattr("ksieve.pipelines.regrouping._BUCKET_ENTRIES", 2500)
+    ran = ksieve(line, data, *cluster.flags(f"{storage}/tmp"))
+    assert ran.json == held
+    assert cluster.runner == "DaskRunner" or ran.err.count("counters: ") != 1
+
+
 def test_facility_on_lists_of_neighbours_gives_the_local_result(ksieve, cluster, storage):
     line, data = f"select facility --json {cases.FACILITY}", cases.write_vectors(storage)
     result = ksieve(line, data, *cluster.flags(f"{storage}/tmp")).json

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
-import pyarrow as pa
 from apache_beam.pvalue import AsList, AsSingleton
 
 from ...engine.stages import FAN_IN, ParallelStage, TaskResult
@@ -88,11 +87,5 @@ def _decide(
     if not results:  # The pass was not due.
         return so_far
     job_state = serializer.unpack(so_far)
-    _release_memory()
+    stage.release_memory()
     return serializer.send(stage.decide(job_state, _merged(stage, serializer, job_state, results)))
-
-
-def _release_memory() -> None:
-    """What the scans freed stays with their threads, where the next step could not reuse it."""
-    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):  # The latter trims malloc.
-        pool.release_unused()

@@ -96,6 +96,9 @@ class RunnerConfig:
         """Whether workers are sure not to see this machine's files."""
         return self.is_a("DataflowRunner") or self.environment == _DOCKER
 
+    def cannot_see(self, urls: Iterable[str]) -> bool:
+        return self.in_containers and any(map(is_private, urls))
+
     @property
     def lacks_ksieve(self) -> bool:
         """Whether workers run Beam's stock image."""
@@ -154,6 +157,10 @@ class RunnerConfig:
         if kind and kind not in _ENVIRONMENTS and not kind.startswith("beam:env:"):
             allowed = ", ".join(_ENVIRONMENTS)
             raise InputError(f"--environment_type must be one of {allowed}, not {kind!r}")
+
+
+def is_private(url: str) -> bool:
+    return "://" not in url or url.startswith(("file://", "local://", "memory://"))
 
 
 def refuse_option(option: str, names: Iterable[str]) -> NoReturn:

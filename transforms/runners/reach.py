@@ -16,7 +16,7 @@ from ...formats.files import File
 from ...formats.scratch import NO_SPACE, Scratch
 from ...oracles.errors import InputError
 from ..packets import Serializer
-from .config import RunnerConfig
+from .config import RunnerConfig, is_private
 
 _MARK = "mark"
 _UNREACHABLE = "a worker cannot reach the temporary folder"
@@ -41,7 +41,7 @@ def scratch_for(config: RunnerConfig, output: str | None) -> Scratch:
         )
     if config.is_dry_run and not config.given["temp_location"]:
         raise InputError("--dry_run needs --temp_location gs://BUCKET/FOLDER; it is not contacted")
-    if config.in_containers and _is_private(parent):
+    if config.in_containers and is_private(parent):
         raise InputError(
             f"workers in containers cannot see {parent}; give -- --temp_location URL, with a place "
             "in an object store"
@@ -64,10 +64,6 @@ def _beside(output: str) -> str:
     return f"{protocol}://{path.rpartition('/')[0] or path}"
 
 
-def _is_private(url: str) -> bool:
-    return "://" not in url or url.startswith(("file://", "local://", "memory://"))
-
-
 def input_urls(job: Job, scratch: Scratch) -> list[str]:
     """The users' files that workers will open. The launcher has already read all others."""
     urls: set[str] = set()
@@ -82,7 +78,7 @@ def input_urls(job: Job, scratch: Scratch) -> list[str]:
 
 
 def refuse_private(urls: list[str], config: RunnerConfig) -> None:
-    for url in filter(_is_private, urls):
+    for url in filter(is_private, urls):
         raise InputError(
             f"{config.name}'s workers run in containers and cannot see {url}; copy the input to "
             "an object store and give its URL"

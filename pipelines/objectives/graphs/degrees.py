@@ -9,7 +9,8 @@ from ....algorithms.baselines.degree import Degree
 from ....engine.problem import Problem
 from ....oracles.blocks import Block
 from ..base import Elements
-from .sampling import FreshScorer, StoredGraph
+from .fresh_scores import FreshScorer
+from .sampling import StoredGraph, nodes_of
 
 
 def with_degrees(algorithm: Algorithm, elements: Elements) -> Algorithm:
@@ -24,6 +25,4 @@ class _DegreeInGraph(Degree):
 
     def degrees(self, problem: Problem, block: Block) -> np.ndarray:
         network, keys = self.graph.get()
-        nodes = np.argsort(keys)
-        degrees = np.bincount(network.sources.astype(np.int64), minlength=network.nodes)
-        return degrees[nodes[keys[nodes].searchsorted(block.keys)]]
+        return network.out_degrees()[nodes_of(keys, block.keys)]

@@ -1,4 +1,4 @@
-"""Influence's two passes over samples: one turns them into elements, one scores on fresh ones."""
+"""The pass that draws influence's samples, and turns them into elements."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from ....engine.state import JobState
-from ....engine.steps import Step, TaskPass, WritingPass
+from ....engine.steps import WritingPass
 from ....formats.scratch import Scratch, Stored
 from ....oracles.arrays import list_parts, make_lists
 from ....oracles.blocks import Block
-from ....oracles.sets.cascades import Network, Samples, join_lists
-from ..base import Score, Scorer
+from ....oracles.sets.cascades import Samples, Targets, by_node, join_lists
+from ....oracles.sets.network import Network
 from ..shards import Pieces
 
 #: The network, and its nodes' keys.
@@ -24,7 +24,13 @@ StoredGraph = Stored[tuple[Network, np.ndarray]]
 
 _TASK_ENTRIES, _FEWEST_TASK_ENTRIES, _USUAL_TASKS = 4_000_000, 250_000, 8
 _USUAL_SHARDS = 16
-_CONFIDENCE, _Z = 0.95, 1.959964
+
+
+def nodes_of(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The numbers of the nodes that have these keys."""
+    found = np.flatnonzero(np.isin(keys, wanted))
+    found = found[np.argsort(keys[found])]
+    return found[keys[found].searchsorted(wanted)]
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,8 @@ def sample_tasks(key: int, total: int, set_size: float) -> list[SampleTask]:
     entries = total * set_size
     count = max(entries / _TASK_ENTRIES, min(_USUAL_TASKS, entries / _FEWEST_TASK_ENTRIES))
     ends = np.unique(np.linspace(0, total, math.ceil(count) + 1).astype(np.int64)).tolist()
-    return [SampleTask(Samples(key, start, stop, total)) for start, stop in pairwise(ends)]
+    in_runs = count <= _USUAL_TASKS
+    return [SampleTask(Samples(key, *each, total, in_runs)) for each in pairwise(ends)]
 
 
 class NodePiece(Protocol):
@@ -77,6 +84,7 @@ class DrawSamples(WritingPass):
     """Each task writes, for each range of nodes between `cuts`, the samples that they reach."""
 
     graph: StoredGraph
+    sentinels: Stored[Targets]
     tasks: Sequence[SampleTask]  # pyright: ignore
     cuts: Sequence[int]
     scratch: Scratch
@@ -86,7 +94,8 @@ class DrawSamples(WritingPass):
     def scan(self, job_state: JobState, blocks: Iterable[Samples]) -> None:
         network = self.graph.get()[0]
         for samples in blocks:
-            lists = [make_lists(*samples.by_node(network, each)) for each in range(network.topics)]
+            sets = samples.draw(network, self.sentinels.get()).sets
+            lists = [make_lists(*by_node(each, network.nodes, samples.start)) for each in sets]
             reached = Block(np.arange(network.nodes), tuple(lists))
             for start, stop in pairwise(self.cuts):
                 with self.scratch.create(_file_name(start, samples.start)) as file:
@@ -121,71 +130,3 @@ class _DrawnPiece:
             for topic in range(self.topics)
         ]
         yield self.first, [make_lists(*each) for each in joined]
-
-
-@dataclass(frozen=True)
-class FreshScorer(Scorer, TaskPass[np.ndarray]):
-    """The picks fit the samples that chose them too well, so others measure their value."""
-
-    graph: StoredGraph
-    tasks: Sequence[SampleTask]  # pyright: ignore
-    nodes: int
-    selected_on: int
-
-    label = "scoring on fresh samples"
-
-    def steps(self) -> list[Step]:
-        return [self]
-
-    def needed(self, job_state: JobState) -> bool:
-        return bool(len(job_state.picks))
-
-    def scan(self, job_state: JobState, blocks: Iterable[Samples]) -> np.ndarray:
-        (network, keys), picks = self.graph.get(), job_state.picks
-        found = np.flatnonzero(np.isin(keys, picks.block.keys))
-        found = found[np.argsort(keys[found])]
-        nodes = found[keys[found].searchsorted(picks.block.keys)]
-        return self.merge(
-            job_state, [each.first_hits(network, nodes, picks.type_ids) for each in blocks]
-        )
-
-    def merge(self, job_state: JobState, summaries: Iterable[np.ndarray]) -> np.ndarray:
-        return np.sum(list(summaries), axis=0)
-
-    def decide(self, job_state: JobState, summary: np.ndarray) -> JobState:
-        return replace(job_state, carry=summary)
-
-    def score(self, job_state: JobState) -> Score:
-        total, picks = sum(task.rows for task in self.tasks), len(job_state.picks)
-        hits = job_state.carried(np.ndarray) if picks else np.zeros(0)
-        # Every pick reaches at least itself.
-        low, high = (max(picks, self.nodes * end) for end in _wilson(int(hits.sum()), total))
-        value = self.nodes * float(hits.sum()) / total
-        seen = super().score(job_state)
-        bound, random = seen.upper_bound, seen.random_value
-        # Random picks do not fit the samples that chose the others, so those can score them.
-        random = random and max(random, 0) * self.nodes / self.selected_on
-        if bound is not None and (picks or job_state.problem.constraint.allows_picks):
-            oracle, share = job_state.problem.oracle, _most_expected(bound) / self.selected_on
-            bound = max(value, self.nodes * (min(1, share) if oracle is oracle.plain else share))
-        interval = (min(low, value), high) if picks else (0, 0)
-        scored_on = f"{total:,} fresh samples" if picks else None
-        gains = hits * self.nodes / total
-        sample = f"the {self.selected_on:,} samples"
-        return Score(value, gains, bound, interval, _CONFIDENCE, scored_on, random, sample=sample)
-
-
-def _wilson(hits: int, total: int) -> tuple[float, float]:
-    """The 95% interval of a share."""
-    half = _Z * math.sqrt(hits * (total - hits) / total + _Z**2 / 4)
-    centre, scale = hits + _Z**2 / 2, total + _Z**2
-    return (centre - half) / scale, min(1.0, (centre + half) / scale)
-
-
-def _most_expected(hits: float) -> float:
-    """By Chernoff's bound, a count whose mean is higher falls to `hits` in under 2.5% of draws.
-
-    The interval's lower end takes the other 2.5%, so the certified ratio holds with 95%.
-    """
-    half = math.log(2 / (1 - _CONFIDENCE)) / 2
-    return (math.sqrt(hits + half) + math.sqrt(half)) ** 2

@@ -14,7 +14,7 @@ from ....formats.splits import Split
 from ....formats.tables import open_table
 from ....oracles.errors import InputError
 from ....oracles.hashing import codes
-from ....oracles.sets.cascades import Network
+from ....oracles.sets.network import Network
 from ...output.folder import whole_file
 from ..base import Context
 from .sampling import NodePiece
@@ -27,7 +27,9 @@ def _fingerprint(network: Network, keys: np.ndarray) -> str:
     digest = hashlib.sha256(b"lt" if network.linear_threshold else b"ic")
     arrays = keys, network.offsets, network.sources, network.weights, network.peaks
     for array, dtype in zip(arrays, ("<i8", "<i8", "<i4", "<f4", "<f4"), strict=True):
-        digest.update(np.ascontiguousarray(array, dtype).tobytes())
+        digest.update(np.ascontiguousarray(array, dtype).ravel().data)
+    if network.worth is not None:
+        digest.update(np.ascontiguousarray(network.worth, "<f8").data)
     return digest.hexdigest()
 
 

@@ -151,7 +151,7 @@ def test_an_interrupt_stops_the_run_and_cleans_up(tmp_path, runner, stop):
 
 
 @pytest.mark.parametrize("terminal", [False, True])
-def test_a_long_run_shows_its_pass_rows_and_time_left(terminal, monkeypatch, caplog):
+def test_a_long_run_shows_its_step_rows_and_time_left(terminal, monkeypatch, caplog):
     shrink(monkeypatch, 10)
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(progress, "_LINE_SECONDS", 0)
@@ -160,6 +160,6 @@ def test_a_long_run_shows_its_pass_rows_and_time_left(terminal, monkeypatch, cap
     with caplog.at_level(logging.INFO, "ksieve"):
         select("coverage", [{row} for row in range(30)], budget=2, algorithm="dstream")
     shown, silent = (screen.getvalue(), caplog.text)[:: 1 if terminal else -1]
-    assert "pass 1, streaming" in shown
+    assert "step 1, streaming" in shown
     assert re.search(r"20 of 30 rows, \d+ s left", shown)
     assert ("\r" in shown, silent) == (terminal, "")
