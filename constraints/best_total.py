@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ class Outside:
     def of(cls, constraint: Constraint, scores: np.ndarray, block: Block) -> "Outside":
         by_group = tuple(np.zeros(len(quota.keys)) for quota in constraint.quotas)
         for quota, best in zip(constraint.quotas, by_group, strict=True):
-            np.maximum.at(best, quota.groups(block), scores.max(1))
+            np.maximum.at(best, quota.groups(block), _row_maxima(scores))
         density = float((scores / constraint.costs(block)).max(initial=0))
         return cls(scores.max(0, initial=0), density, by_group)
 
@@ -78,6 +79,11 @@ def best_scored(constraint: Constraint, blocks: Iterable[Block]) -> Block:
     )
 
 
+def _row_maxima(values: np.ndarray) -> np.ndarray:
+    """NumPy's own takes ten times as long on short rows."""
+    return reduce(np.maximum, values.T) if values.shape[1] < 8 else values.max(1)
+
+
 def _highest(values: np.ndarray, count: int) -> np.ndarray:
     """The indexes of the `count` highest; ties go to the earliest, on any processor."""
     if count >= len(values) or count <= 0:
@@ -88,7 +94,7 @@ def _highest(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _by_count(scores: np.ndarray, count: int, outside: float) -> Total:
-    best = scores.max(1)
+    best = _row_maxima(scores)
     rows = _highest(best, count)
     rows = rows[best[rows] > outside]
     total = float(best[rows].sum()) + outside * (count - len(rows))
@@ -97,10 +103,10 @@ def _by_count(scores: np.ndarray, count: int, outside: float) -> Total:
 
 def _by_cost(scores: np.ndarray, costs: np.ndarray, capacity: float, outside: float) -> Total:
     """A fractional knapsack in which an element has its best score at its best score per cost."""
-    densities = (scores / costs).max(1)
+    densities = _row_maxima(scores / costs)
     rows = np.flatnonzero(densities > outside)
     rows = rows[np.argsort(-densities[rows], kind="stable")]
-    values = scores[rows].max(1)
+    values = _row_maxima(scores)[rows]
     sizes = values / densities[rows]
     shares = ((capacity - (sizes.cumsum() - sizes)) / sizes).clip(0, 1)
     total = float((values * shares).sum()) + outside * max(0.0, capacity - float(sizes.sum()))
@@ -112,7 +118,7 @@ def _by_quota(
     quota: Quota, scores: np.ndarray, block: Block, count: int, outside: np.ndarray
 ) -> Total:
     """Each group's best for its least number, and then the best of the rest within the limits."""
-    values = np.append(scores.max(1), outside)
+    values = np.append(_row_maxima(scores), outside)
     order = _contenders(quota, values, np.append(quota.groups(block), np.arange(len(outside))))
     order = order[np.argsort(-values[order], kind="stable")]
     groups = np.append(quota.groups(block), np.arange(len(outside)))[order]
@@ -147,7 +153,7 @@ def _by_limits(constraint: Constraint, scores: np.ndarray, outside: np.ndarray) 
     alive = np.flatnonzero(values > 0)
     everything = Limit(frozenset(range(types)), int(min(constraint.most_picks, len(values))))
     for limit in [*constraint.nested_limits, everything]:
-        inside = np.isin(type_ids[alive], list(limit.type_ids))
+        inside = np.isin(np.arange(types), list(limit.type_ids))[type_ids[alive]]
         alive = np.append(
             alive[~inside], alive[inside][_highest(values[alive[inside]], limit.most)]
         )

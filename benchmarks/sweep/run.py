@@ -13,6 +13,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,6 +50,7 @@ BUDGETS, RULES = ("10", "5%", "50%"), ("none", "costs", "limits", "quotas")
 # Under these, a figure is mostly the fixed part of a job, and its growth says nothing.
 _LEAST_SECONDS, _LEAST_MB = 1.0, 200
 _LEAST_SHARE, _MOST_SECONDS = 0.99, 180
+_UNITS_A_MB = 1e6 if sys.platform == "darwin" else 1e3
 
 
 def _options(subject: Subject, count: int, budget: str, rule: str) -> dict[str, Any]:
@@ -62,33 +65,42 @@ def _options(subject: Subject, count: int, budget: str, rule: str) -> dict[str, 
     return subject.options | {"budget": picks} | rules.get(rule, {})
 
 
-def measure(name: str, path: Path, count: int, budget: str, rule: str) -> dict[str, float]:
-    """The second call's time, and the peak memory before greedy runs."""
+def measure(name: str, folder: Path, budget: str, rule: str) -> list[dict[str, float]]:
+    """For both sizes. A first call loads the kernels, and greedy runs once memory is measured."""
     from ksieve import select
 
-    objective, options = name.partition(",")[0], _options(SUBJECTS[name], count, budget, rule)
-    for _ in range(2):
-        began = time.perf_counter()
-        ours = select(objective, path, **options)
-        if (seconds := time.perf_counter() - began) > 20:
-            break
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    memory /= 1e3 if sys.platform == "darwin" else 1
-    greedy = select(objective, path, algorithm="greedy", **options)
-    # Estimates are compared by the ends of their intervals that are kindest to ours.
-    value = ours.value_interval[1] if objective == "influence" else ours.value
-    other = greedy.value_interval[0] if objective == "influence" else greedy.value
-    lead = other - (ours.random_value or 0)
-    is_behind = other - value > max((1 - _LEAST_SHARE) * lead, 1e-5 * other)
-    return {
-        "time": seconds,
-        "memory": memory,
-        "share": ours.value / greedy.value,
-        "behind": is_behind,
-    }
+    subject, objective, figures = SUBJECTS[name], name.partition(",")[0], []
+    calls = [
+        partial(
+            select, objective, folder / f"{count}.parquet", **_options(subject, count, budget, rule)
+        )
+        for count in (subject.count, 10 * subject.count)
+    ]
+    calls[0]()
+    for call in calls:
+        began, ours = time.perf_counter(), call()
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _UNITS_A_MB
+        figures.append(({"time": time.perf_counter() - began, "memory": memory}, ours))
+    for (own, ours), call in zip(figures, calls, strict=True):
+        greedy = call(algorithm="greedy")
+        # Estimates are compared by the ends of their intervals that are kindest to ours.
+        value = ours.value_interval[1] if objective == "influence" else ours.value
+        other = greedy.value_interval[0] if objective == "influence" else greedy.value
+        lead = other - (ours.random_value or 0)
+        own["behind"] = other - value > max((1 - _LEAST_SHARE) * lead, 1e-5 * other)
+        own["share"] = ours.value / greedy.value
+    return [own for own, _ in figures]
 
 
-def _in_a_process(*case: Any) -> dict[str, float] | str:
+def _write(name: str, shape: str, folder: str) -> None:
+    subject = SUBJECTS[name]
+    for count in (subject.count, 10 * subject.count):
+        table = subject.table(shape, count, np.random.default_rng(0))
+        rows = len(table) if shape == "one row group" else len(table) // 8
+        pq.write_table(table, Path(folder, f"{count}.parquet"), row_group_size=rows)
+
+
+def _in_a_process(*case: Any) -> list[dict[str, float]] | str:
     command = [sys.executable, __file__, "--case", *map(str, case)]
     try:
         ran = subprocess.run(command, capture_output=True, text=True, timeout=_MOST_SECONDS)
@@ -97,13 +109,12 @@ def _in_a_process(*case: Any) -> dict[str, float] | str:
     return ran.stderr.splitlines()[-1] if ran.returncode else json.loads(ran.stdout)
 
 
-def _row(name: str, paths: list[Path], budget: str, rule: str) -> tuple[list[str], list[str]]:
+def _row(name: str, folder: str, budget: str, rule: str) -> tuple[list[str], list[str]]:
     """Its figures, and its marks."""
-    subject = SUBJECTS[name]
-    sizes = zip(paths, (subject.count, 10 * subject.count), strict=True)
-    small, large = (_in_a_process(name, path, count, budget, rule) for path, count in sizes)
-    if isinstance(small, str) or isinstance(large, str):
-        return [""] * 3, [each for each in (small, large) if isinstance(each, str)]
+    subject, found = SUBJECTS[name], _in_a_process(name, folder, budget, rule)
+    if isinstance(found, str):
+        return [""] * 3, [found]
+    small, large = found
     work = 100 if subject.is_dense and (budget != "10" or name == "facility") else 10
     marks = [
         figure
@@ -120,11 +131,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=SUBJECTS, default=list(SUBJECTS))
     parser.add_argument("--shapes", nargs="+", choices=shapes.SHAPES, default=shapes.SHAPES)
     parser.add_argument("--all-rules", action="store_true", help="every rule in every case")
-    parser.add_argument("--case", nargs=5, help=argparse.SUPPRESS)
+    parser.add_argument("--case", nargs=4, help=argparse.SUPPRESS)
     given = parser.parse_args()
     if given.case:
-        name, path, count, budget, rule = given.case
-        print(json.dumps(measure(name, Path(path), int(count), budget, rule)))
+        name, folder, budget, rule = given.case
+        print(json.dumps(measure(name, Path(folder), budget, rule)))
         return
     print("| Objective | Shape | Budget | Rule | Seconds | MB | Share of greedy | Marks |")
     print("|---" * 8 + "|")
@@ -133,14 +144,12 @@ def main() -> None:
         subject = SUBJECTS[name]
         rules = [rule for rule in RULES if subject.types or rule != "limits"]
         with tempfile.TemporaryDirectory() as folder:
-            paths = [Path(folder, "small.parquet"), Path(folder, "large.parquet")]
-            for path, count in zip(paths, (subject.count, 10 * subject.count), strict=True):
-                table = subject.table(shape, count, np.random.default_rng(0))
-                rows = len(table) if shape == "one row group" else len(table) // 8
-                pq.write_table(table, path, row_group_size=rows)
+            # A child's peak memory starts at its parent's, so this process holds no table.
+            with ProcessPoolExecutor(1) as writer:
+                writer.submit(_write, name, shape, folder).result()
             for turn, budget in enumerate(BUDGETS, shapes.SHAPES.index(shape)):
                 for rule in rules if given.all_rules else [rules[turn % len(rules)]]:
-                    figures, marks = _row(name, paths, budget, rule)
+                    figures, marks = _row(name, folder, budget, rule)
                     cells = name, shape, budget, rule, *figures, "; ".join(marks)
                     print("|", " | ".join(cells), "|", flush=True)
                     marked += bool(marks)

@@ -21,6 +21,8 @@ _HITS, _HITS_PER_PICK, _FRESH_HITS = 25_000, 500, 40_000
 _CHEAP_ENTRIES, _CHEAP_SAMPLES, _MOST_ENTRIES = 8_000_000, 500_000, 200_000_000
 # A walk towards a sentinel meets the nodes with the most edges.
 _GUIDED_STEP = 4
+# The elements of so many budgets are searched in memory, so their entries are limited further.
+_POOL_BUDGETS, _MOST_POOLED = 10, 12_000_000
 _BLOCK_ENTRIES = 4_000_000
 _FEWEST_FRESH, _PICKS_IF_UNKNOWN = 100_000, 200
 #: From so many nodes, a sample is worth cutting short.
@@ -58,7 +60,9 @@ class Pilot:
         self._nodes = len(keys)
 
     def samples(self) -> int:
-        wanted = max(_HITS, _HITS_PER_PICK * self._picks) / self._share
+        pooled = self.set_size * min(1, _POOL_BUDGETS * self._picks / self._nodes)
+        for_picks = min(_HITS_PER_PICK * self._picks / self._share, _MOST_POOLED / pooled)
+        wanted = max(_HITS / self._share, for_picks)
         cheap = min(
             _CHEAP_ENTRIES / self.set_size / self._step_cost, _CHEAP_SAMPLES, 2_000 * self._nodes
         )
