@@ -40,8 +40,10 @@ endif
 # Without Go the tests that need Prism are skipped, or fail if CI is set.
 prism: $(if $(shell command -v go),$(PRISM))
 
+# Without debug data and Cloud Storage's direct path, it builds in a third of the time.
 $(PRISM): constraints.txt
-	GOBIN="$(CURDIR)/$(@D)" go install \
+	GOBIN="$(CURDIR)/$(@D)" GOGC=800 CGO_ENABLED=0 go install -tags disable_grpc_modules \
+		-gcflags=all=-dwarf=false -ldflags='-s -w' \
 		github.com/apache/beam/sdks/v2/go/cmd/prism@v$$(sed -n 's/^apache-beam==//p' $<)
 	@touch $@
 

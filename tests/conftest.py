@@ -1,8 +1,12 @@
+import gc
 import json
 import logging
 from dataclasses import dataclass
 
 import pytest
+
+# As the command line does: Beam and numba make millions of objects that no collection can free.
+gc.set_threshold(100_000)
 
 
 @dataclass
