@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...constraints.residual import Residual, Rules
-from ...oracles.jit import inlined_kernel, kernel
+from ...oracles.jit import inlined_kernel, kernel, prefetch
 from ...oracles.table import GainTable
 
 # A sweep is the last if it swaps no more than this share of the picks, or adds this of the value.
@@ -14,7 +14,7 @@ _MOST_SWEEPS, _SETTLED, _LEAST_RISE = 12, 0.04, 1e-6
 _FREE_WORK, _WORK_AN_ENTRY = 4 * 10**7, 4
 # Of the picks that a newcomer does not overlap, this many of the weakest are tried.
 _WEAKEST = 64
-_NONE = -1
+_AHEAD, _NONE = 32, -1
 
 Arrays = tuple[np.ndarray, ...]
 
@@ -71,6 +71,14 @@ def _weakest_alike(residual: Residual, weakest: np.ndarray) -> np.ndarray:
     return found[counters]
 
 
+@inlined_kernel
+def _ask_ahead(columns: np.ndarray, offers: np.ndarray, makers: np.ndarray, entry: Any) -> None:
+    """A wide table misses the cache at every entry, and branches keep those waits apart."""
+    column = np.int64(columns[min(np.int64(entry) + _AHEAD, len(columns) - 1)])
+    prefetch(np.int64(offers.ctypes.data) + column * offers.strides[0])  # pyright: ignore
+    prefetch(np.int64(makers.ctypes.data) + column * makers.strides[0])  # pyright: ignore
+
+
 @kernel
 def _offer(
     offers: np.ndarray, makers: np.ndarray, losses: np.ndarray, column: Any, pair: Any, value: float
@@ -97,6 +105,7 @@ def _enter(table: Arrays, ranking: Arrays, chains: Arrays, linked: int, pairs: n
     newest, links, chained = chains
     for pair in pairs:
         for entry in range(offsets[pair], offsets[pair + 1]):
+            _ask_ahead(columns, offers, makers, entry)
             column = np.int64(columns[entry])
             _offer(offers, makers, losses, column, pair, values[entry])
             if not chained[pair]:
@@ -115,6 +124,7 @@ def _leave(table: Arrays, ranking: Arrays, chains: Arrays, pair: Any) -> Any:
     newest, links, _ = chains
     picked[pair], work = False, offsets[pair + 1] - offsets[pair]
     for entry in range(offsets[pair], offsets[pair + 1]):
+        _ask_ahead(columns, offers, makers, entry)
         column = np.int64(columns[entry])
         if makers[column, 0] == pair or makers[column, 1] == pair:
             second, stays = offers[column, 1], int(makers[column, 0] == pair)
@@ -146,6 +156,7 @@ def _overlaps(
     offers, makers, _, _ = ranking
     gain, count = 0.0, 0
     for entry in range(np.uint64(offsets[pair]), np.uint64(offsets[pair + 1])):
+        _ask_ahead(columns, offers, makers, entry)
         column, value = columns[entry], values[entry]
         best, second = offers[column, 0], offers[column, 1]
         gain += max(value - best, 0.0)

@@ -135,7 +135,7 @@ def _greedy(
         for layer in range(counters.shape[1]):
             allowed = allowed and left[counters[pair, layer]] > 0
         if allowed and asked_at[pair] < picks:
-            gain = 0.0
+            gain = np.uint64(0)  # Stays an integer for bytes, which adds faster.
             for entry in range(np.uint64(offsets[pair]), np.uint64(offsets[pair + 1])):
                 held = best[columns[entry]]
                 gain += max(values[entry], held) - held
