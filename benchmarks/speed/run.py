@@ -67,8 +67,10 @@ class Bench:
     def commands(self, work: str, runs: int = 0, **commands: list[Any]) -> Iterator[Row]:
         results = side_by_side(runs or self.runs, *commands.values())
         for name, ran in zip(commands, results, strict=True):
-            seconds, value = ran.get("call", ran["whole"]), _number(ran.get("value"))
-            yield work, name, _seconds(seconds), _megabytes(ran), value, _certified(ran)
+            seconds = _seconds(ran.get("first", ran["whole"]))
+            if "call" in ran:
+                seconds += f", then {_seconds(ran['call'])}"
+            yield work, name, seconds, _megabytes(ran), _number(ran.get("value")), _certified(ran)
             work = ""
 
 
