@@ -150,9 +150,12 @@ def _embeddings(bench: Bench, name: str, budgets: list[int], runs: int) -> Itera
 def fashion(bench: Bench) -> Iterator[Row]:
     yield from _embeddings(bench, "Fashion", [100, 1000, 6000, 30_000], 0)
     path, vectors = bench.data / "vectors/fashion.parquet", np.load(bench.folder / "fashion.npy")
-    even = bench.ours("labelled", path, "label=even")
-    work = "Fashion, 6,000, `--quota label=even`"
-    yield from bench.compare(work, partial(scores.facility, vectors), ksieve=even)
+    tools = {
+        "ksieve": bench.ours("labelled", path),
+        "with `--quota label=even`": bench.ours("labelled", path, "label=even"),
+    }
+    work = "Fashion from Parquet, 6,000"
+    yield from bench.compare(work, partial(scores.facility, vectors), 0, **tools)
 
 
 def wordnet(bench: Bench) -> Iterator[Row]:
