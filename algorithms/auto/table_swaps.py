@@ -14,7 +14,9 @@ _MOST_SWEEPS, _SETTLED, _LEAST_RISE = 12, 0.04, 1e-6
 _FREE_WORK, _WORK_AN_ENTRY = 4 * 10**7, 4
 # Of the picks that a newcomer does not overlap, this many of the weakest are tried.
 _WEAKEST = 64
-_AHEAD, _NONE = 32, -1
+# A column's ranking is fetched this many entries before it is needed.
+_AHEAD = 32
+_NONE = -1
 
 Arrays = tuple[np.ndarray, ...]
 
